@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PROTO_OUT ?= .
+
+.PHONY: demo test lint proto install
+
+demo: .venv/.installed
+	$(BIN)/python examples/demo.py
+
+# The kernels are compiled once, before the test processes start.
+test: .venv/.installed-dev
+	$(BIN)/cutserver --compile-only
+	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+
+proto: .venv/.installed-dev
+	PATH="$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
+		--python_out=$(PROTO_OUT) --mypy_out=$(PROTO_OUT) --grpc_python_out=$(PROTO_OUT) --mypy_grpc_out=$(PROTO_OUT) \
+		proto/cutserver/v1/cutserver.proto
+
+install: .venv/.installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[plot]"
+	touch $@
+
+.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$*]"
+	touch $@

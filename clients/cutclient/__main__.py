@@ -1,0 +1,3 @@
+from cutclient.cli import main
+
+main()

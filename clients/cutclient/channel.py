@@ -1,0 +1,95 @@
+"""A gRPC channel to the service, and what its failures mean to a user."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from cutclient.errors import ModelError, ServiceUnavailable
+from cutserver.errors import CutServerError, InvalidRequest, LimitExceeded
+from cutserver.wire import CAUSE_KEY, SERVICE
+
+SEPARATE, STREAM, DESCRIBE = (f"/{SERVICE}/{name}" for name in ("Separate", "SeparateStream", "Describe"))
+
+_OPTIONS = [
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.use_local_subchannel_pool", 1),  # its own connection, so that clients spread over workers
+    ("grpc.keepalive_time_ms", 20_000),
+    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+]
+# What a lost server looks like, directly or through a proxy.
+_LOST = {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL, grpc.StatusCode.DEADLINE_EXCEEDED}
+
+
+def _pem(path: str | Path | None) -> bytes | None:
+    try:
+        data = Path(path).read_bytes() if path else None
+    except OSError as error:
+        raise ModelError(f"cannot read {path}: {error.strerror}") from None
+    if data is not None and b"-----BEGIN" not in data:
+        raise ModelError(f"{path} is not a PEM file")
+    return data
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    address: str
+    token: str | None = field(default=None, repr=False)
+    tls: bool = False
+    tls_ca: str | Path | None = None
+    tls_cert: str | Path | None = None
+    tls_key: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\S+:\d{1,5}", self.address):
+            raise ModelError(f"the server's address is {self.address!r}: it must be HOST:PORT")
+        if self.token is not None and not re.fullmatch(r"[!-~]+", self.token):
+            raise ModelError("the token must be one word of printable ASCII")
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise ModelError("a client certificate needs both --tls-cert and --tls-key")
+
+    @property
+    def secure(self) -> bool:
+        return bool(self.tls or self.tls_ca or self.tls_cert)
+
+    @property
+    def metadata(self) -> tuple[tuple[str, str], ...]:
+        return (("authorization", f"Bearer {self.token}"),) if self.token else ()
+
+    def channel(self) -> grpc.Channel:
+        if not self.secure:
+            return grpc.insecure_channel(self.address, _OPTIONS)
+        credentials = grpc.ssl_channel_credentials(_pem(self.tls_ca), _pem(self.tls_key), _pem(self.tls_cert))
+        return grpc.secure_channel(self.address, credentials, _OPTIONS)
+
+    def explain(self, error: Any) -> CutServerError:
+        code, details = error.code(), error.details() or error.code().name
+        if code == grpc.StatusCode.INVALID_ARGUMENT:
+            return InvalidRequest(details)
+        if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
+            return LimitExceeded(details + ("" if _cause(error) else ": over the limit max_message_bytes"))
+        if code == grpc.StatusCode.UNAUTHENTICATED:
+            return ServiceUnavailable(f"the service at {self.address} refused this client: {details}")
+        if "refused" in details or "resolv" in details.lower():
+            hint = "is cutserver running there?"
+        elif not self.secure:
+            hint = "if it uses TLS, give --tls or --tls-ca"
+        elif "CERTIFICATE_VERIFY_FAILED" in details or "peer name" in details.lower():
+            hint = "its certificate must be for this host name, and signed by --tls-ca"
+        else:
+            hint = "it may need a client certificate that it trusts (--tls-cert and --tls-key), or not use TLS at all"
+        return ServiceUnavailable(f"cannot reach the service at {self.address}; {hint} ({details.rpartition('last error: ')[2]})")
+
+
+def _cause(error: Any) -> str:
+    return dict(error.trailing_metadata() or ()).get(CAUSE_KEY, "")
+
+
+def is_passing(error: Any) -> bool:
+    """Whether the same request could succeed on a new stream."""
+    return _cause(error) == "idle-seconds" or (error.code() in _LOST and not _cause(error))

@@ -1,0 +1,42 @@
+"""The engine in this process."""
+
+import sys
+from functools import cache
+
+from cutclient.interface import Separator, Service
+from cutserver import wire
+from cutserver.engine import Engine
+from cutserver.options import Options
+from cutserver.problem import Node, Problem
+from cutserver.result import Result
+from cutserver.session import Session, description
+from cutserver.v1.cutserver_pb2 import DescribeResponse
+from cutserver.warmup import warm_up
+
+
+@cache
+def _warm_up_once() -> None:
+    warm_up(lambda: print("cutserver: compiling kernels; this happens once and takes under a minute", file=sys.stderr))
+
+
+class _EmbeddedSeparator(Separator):
+    def replace(self, problem: Problem) -> None:
+        super().replace(problem)
+        self._engine = Engine(problem)
+
+    def _separate(self, node: Node, options: Options) -> Result:
+        return self._engine.separate(node, options)
+
+
+class Embedded(Service):
+    def __init__(self) -> None:
+        _warm_up_once()
+
+    def describe(self) -> DescribeResponse:
+        return description()
+
+    def _open(self, problem: Problem, options: Options) -> Separator:
+        return _EmbeddedSeparator(problem, options)
+
+    def _call(self, request: bytes) -> bytes:
+        return wire.encode_response(Session().answer(wire.parse_request(request)))

@@ -1,0 +1,71 @@
+"""What embedded and remote services have in common."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Self
+
+from numpy.typing import ArrayLike
+
+from cutserver.errors import InvalidRequest
+from cutserver.options import DEFAULTS, Options
+from cutserver.problem import Node, Problem, Rows
+from cutserver.result import Result
+
+if TYPE_CHECKING:
+    from cutserver.v1.cutserver_pb2 import DescribeResponse
+
+
+class _Closing:
+    def close(self) -> None:
+        """Release what this holds. A `with` block does so at its end."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class Separator(_Closing, ABC):
+    """One open problem. Use it from one thread at a time."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._options = options
+        self.replace(problem)
+
+    def replace(self, problem: Problem) -> None:
+        """Use another problem from now on, such as the same one with tighter global bounds."""
+        if not isinstance(problem, Problem):
+            raise InvalidRequest(f"the problem must be a cutserver.Problem, not a {type(problem).__name__}")
+        self._problem = problem
+
+    def separate(
+        self,
+        point: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        rows: Rows | None = None,
+        options: Options | None = None,
+    ) -> Result:
+        """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
+        return self._separate(Node(point, lower, upper, rows), options or self._options)
+
+    @abstractmethod
+    def _separate(self, node: Node, options: Options) -> Result: ...
+
+
+class Service(_Closing, ABC):
+    def open(self, problem: Problem, options: Options = DEFAULTS) -> Separator:
+        """A separator for the problem. The options apply to calls that give none."""
+        return self._open(problem, options)
+
+    @abstractmethod
+    def describe(self) -> "DescribeResponse":
+        """The service's version, families and limits."""
+
+    @abstractmethod
+    def _open(self, problem: Problem, options: Options) -> Separator: ...
+
+    @abstractmethod
+    def _call(self, request: bytes) -> bytes:
+        """The unary call, on encoded messages."""

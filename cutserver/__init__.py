@@ -1,0 +1,25 @@
+"""Certified cuts for nonconvex terms. This module holds what goes into a call and what comes out."""
+
+from cutserver.errors import CutServerError, InvalidRequest, LimitExceeded
+from cutserver.options import BranchingRule, Estimators, Family, Options
+from cutserver.problem import Expressions, Monomials, Operator, Problem, Products, Quadratics, Rows
+from cutserver.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "BranchingRule",
+    "CutServerError",
+    "Estimators",
+    "Expressions",
+    "Family",
+    "InvalidRequest",
+    "LimitExceeded",
+    "Monomials",
+    "Operator",
+    "Options",
+    "Problem",
+    "Products",
+    "Quadratics",
+    "Result",
+    "Rows",
+]

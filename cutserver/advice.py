@@ -1,0 +1,222 @@
+"""How far the point is from satisfying the terms, and where to branch.
+
+A violated term gives each factor a score: its weight, times the share of the term's hull that the split removes, times
+the factor's relative width beside the widest one's. The weight is the violation or, under the VOLUME rule and for a
+product, its hull's mean thickness |c|·wx·wy/6. Halving a factor removes half of a product's hull. On the unit box,
+splitting z at 0.2032 removes 32.4 % (Anstreicher, Burer and Park).
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import INFINITE, Floats, Ints, entries_of, starts
+from cutserver.expressions.ranges import evaluate
+from cutserver.geometry.box import Box, inside, magnitude
+from cutserver.geometry.curves import POWER, Curve, value
+from cutserver.geometry.rounding import INF, clamp
+from cutserver.jit import inline, kernel
+from cutserver.options import BranchingRule, Options
+from cutserver.problem import NO_ROWS, Monomials, Products, Quadratics, Rows
+from cutserver.result import NO_BRANCHING, Branching
+from cutserver.structure import Powers, Structure
+
+_MOST_CANDIDATES, _MOST_SPLITS = 64, 4
+_FACTOR_SHARE, _Z_SHARE = 0.5, 0.324
+_Z_PLACE = 0.20318786997997995  # the root of ln b = 2·(b − 1)
+_NARROWEST = 1e-11  # of a column's magnitude; rounding blurs anything narrower
+_UNBOUNDED = 100.0  # the relative width of a column with an infinite bound, so that it goes first
+_TOWARDS_POINT, _CLEARANCE = 0.5, 0.15  # a split lies this far from the middle to the point, this clear of the ends
+
+
+class _Factors(NamedTuple):
+    """The columns of each term, in the order of the violations: products first."""
+
+    start: Ints
+    column: Ints
+
+
+@inline
+def _distance(a: float, b: float) -> float:
+    return abs(a - b) if abs(a - b) < INFINITE else INFINITE
+
+
+@kernel
+def _measure_products(products: Products, point: Floats, out: Floats) -> float:
+    worst = 0.0
+    for term in range(len(products.z)):
+        height = products.coefficient[term] * point[products.x[term]] * point[products.y[term]]
+        out[term] = _distance(height, point[products.z[term]])
+        worst = max(worst, out[term])
+    return worst
+
+
+@kernel
+def _measure_others(powers: Powers, monomials: Monomials, quadratics: Quadratics, point: Floats, out: Floats) -> None:
+    for term in range(len(powers.z)):
+        height = powers.coefficient[term] * value(Curve(POWER, powers.exponent[term]), point[powers.x[term]])
+        out[term] = _distance(height, point[powers.z[term]])
+    for term in range(len(monomials.z)):
+        height = monomials.coefficient[term]
+        for entry in range(monomials.start[term], monomials.start[term + 1]):
+            base, power = point[monomials.column[entry]], monomials.power[entry]
+            height *= base if power == 1 else value(Curve(POWER, float(power)), base)
+        out[len(powers.z) + term] = _distance(height, point[monomials.z[term]])
+    for term in range(len(quadratics.z)):
+        height = 0.0
+        for entry in range(quadratics.start[term], quadratics.start[term + 1]):
+            height += quadratics.coefficient[entry] * point[quadratics.x[entry]] * point[quadratics.y[entry]]
+        out[len(powers.z) + len(monomials.z) + term] = _distance(height, point[quadratics.z[term]])
+
+
+@inline
+def _relative_width(box: Box, column: int) -> float:
+    """0 for a column that cannot be split."""
+    lower, upper = box.lower[column], box.upper[column]
+    if upper - lower == INF:
+        return _UNBOUNDED if max(lower, -upper) < 1e18 else 0.0
+    if np.floor(upper) <= np.ceil(lower) if box.integer[column] else upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100:
+        return 0.0
+    whole = box.global_upper[column] - box.global_lower[column]
+    return (upper - lower) / (whole if whole < INF else 2.0 * max(magnitude(box, column), 1.0))
+
+
+@inline
+def _inside_split(box: Box, column: int, at: float) -> float:
+    if box.integer[column]:
+        return clamp(np.floor(at), np.ceil(box.lower[column]), np.floor(box.upper[column]) - 1.0) + 0.5
+    return at
+
+
+@inline
+def _factor_split(box: Box, column: int, by_volume: bool) -> float:
+    lower, upper, at = box.lower[column], box.upper[column], clamp(inside(box, column), -1e18, 1e18)
+    if upper - lower == INF:
+        # Step outward from the finite end, so that the point lands in a finite child.
+        reach = max(abs(at), abs(lower if upper == INF else upper) if lower != -upper else 0.0, 1.0)
+        return _inside_split(box, column, 0.0 if lower == -upper else at + reach if upper == INF else at - reach)
+    if not box.integer[column]:
+        middle, clear = 0.5 * (lower + upper), _CLEARANCE * (upper - lower)
+        at = middle if by_volume else clamp(middle + _TOWARDS_POINT * (at - middle), lower + clear, upper - clear)
+    return _inside_split(box, column, at)
+
+
+@inline
+def _z_split(products: Products, term: int, box: Box) -> float:
+    """0.2032 of the way from the end nearer 0 on a box at the origin, tending to the middle as the box moves away."""
+    z, x, y = products.z[term], products.x[term], products.y[term]
+    lower, upper = box.lower[z], box.upper[z]
+    bend = abs(products.coefficient[term]) * (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y]) / (upper - lower)
+    share = 0.5 - (0.5 - _Z_PLACE) * min(bend, 1.0)
+    if lower < 0.0 < upper and min(-lower, upper) > 0.1 * (upper - lower):
+        return _inside_split(box, z, 0.0)
+    return _inside_split(box, z, lower + share * (upper - lower) if upper > -lower else upper - share * (upper - lower))
+
+
+@kernel
+def _score(
+    factors: _Factors, products: Products, violation: Floats, box: Box, settings: tuple[float, bool], score: Floats, split: Floats
+) -> int:
+    """Fill in each column's score and split, and return the best factor, or −1. `violation` becomes each term's weight."""
+    tolerance, by_volume = settings
+    best = -1
+    for column in range(len(score)):
+        score[column] = 0.0
+    for term in range(len(violation)):
+        weight, widest = violation[term], 0.0
+        violation[term] = 0.0
+        if not weight > tolerance:
+            continue
+        for entry in range(factors.start[term], factors.start[term + 1]):
+            widest = max(widest, _relative_width(box, factors.column[entry]))
+        if term < len(products.z):
+            x, y = products.x[term], products.y[term]
+            area = (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y])
+            if 0.0 < area < INF:
+                violation[term] = weight = abs(products.coefficient[term]) * area / 6.0 if by_volume else weight
+        for entry in range(factors.start[term], factors.start[term + 1]):
+            column = factors.column[entry]
+            if widest > 0.0 and _relative_width(box, column) > 0.0:
+                if score[column] == 0.0:
+                    split[column] = _factor_split(box, column, by_volume)
+                score[column] += min(weight, INFINITE) * _FACTOR_SHARE * _relative_width(box, column) / widest
+                best = column if score[column] > 0.0 and (best < 0 or score[column] > score[best]) else best
+    for term in range(len(products.z) if best >= 0 else 0):
+        z = products.z[term]
+        if violation[term] > 0.0 and score[z] == 0.0 and 0.0 < _relative_width(box, z) and box.upper[z] - box.lower[z] < INF:
+            score[z], split[z] = min(violation[term], INFINITE) * _Z_SHARE, _z_split(products, term, box)
+    return best
+
+
+@kernel
+def _diagonals(products: Products, weight: Floats, box: Box, column: Ints, coefficient: Floats, upper: Floats) -> int:
+    """For the heaviest products, the box's diagonal whose children's envelopes lie on the side where z errs."""
+    for count in range(len(upper)):
+        term = 0
+        for other in range(len(products.z)):
+            term = other if weight[other] > weight[term] else term
+        if not weight[term] > 0.0:
+            return count
+        weight[term] = 0.0
+        x, y = products.x[term], products.y[term]
+        rising = box.point[products.z[term]] / products.coefficient[term] < box.point[x] * box.point[y]
+        wx, wy = box.upper[x] - box.lower[x], box.upper[y] - box.lower[y]
+        a, b = wy / max(wx, wy), (-wx if rising else wx) / max(wx, wy)
+        column[2 * count], column[2 * count + 1], coefficient[2 * count], coefficient[2 * count + 1] = x, y, a, b
+        upper[count] = a * box.lower[x] + b * (box.lower[y] if rising else box.upper[y])
+    return len(upper)
+
+
+class Adviser:
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._violation = np.empty(structure.problem.terms)
+        self._values = np.empty(len(structure.graph.operation) if structure.graph else 0)
+        self._score, self._split = np.empty((2, structure.columns))
+
+    def measure(self, point: Floats) -> float:
+        """The largest violation of a term. `advise` uses what this finds."""
+        structure, graph = self._structure, self._structure.graph
+        worst, others = _measure_products(structure.products, point, self._violation), len(structure.products.z)
+        if others == len(self._violation):
+            return worst
+        _measure_others(structure.powers, structure.monomials, structure.quadratics, point, self._violation[others:])
+        if graph:
+            evaluate(graph, point, self._values)
+            with np.errstate(over="ignore"):
+                self._violation[-len(graph.z) :] = np.fmin(np.abs(self._values[graph.root] - point[graph.z]), INFINITE)
+        return max(worst, float(self._violation[others:].max()))
+
+    def advise(self, box: Box, options: Options) -> Branching:
+        products, score = self._structure.products, self._score
+        settings = float(options.feasibility_tolerance), options.branching_rule == BranchingRule.VOLUME
+        factor = _score(self._factors, products, self._violation, box, settings, score, self._split)
+        if factor < 0:
+            return NO_BRANCHING
+        column = score.nonzero()[0]
+        if len(column) > _MOST_CANDIDATES:
+            column = column[np.argpartition(-score[column], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
+            if factor not in column:
+                column[score[column].argmin()] = factor
+        column = column[np.lexsort((column, -score[column]))]
+        return Branching(column.astype(np.int32), self._split[column], score[column], self._splits(box))
+
+    def _splits(self, box: Box) -> Rows:
+        if not len(self._structure.products.z):
+            return NO_ROWS
+        column, coefficient, upper = np.empty(2 * _MOST_SPLITS, np.int64), np.empty(2 * _MOST_SPLITS), np.empty(_MOST_SPLITS)
+        count = _diagonals(self._structure.products, self._violation, box, column, coefficient, upper)
+        return Rows(np.arange(0, 2 * count + 1, 2), column[: 2 * count], coefficient[: 2 * count], np.full(count, -INF), upper[:count])
+
+    @cached_property
+    def _factors(self) -> _Factors:
+        structure, graph = self._structure, self._structure.graph
+        products, powers, monomials, forms = structure.products, structure.powers, structure.monomials, structure.quadratics
+        real = powers.exponent > 0
+        lengths = [np.full(len(products.z), 2), real.astype(np.int64), np.diff(monomials.start), 2 * np.diff(forms.start)]
+        columns = [np.column_stack(products[1:3]).ravel(), powers.x[real], monomials.column, np.column_stack(forms[2:4]).ravel()]
+        if graph:
+            lengths.append(np.diff(graph.start)[graph.root])
+            columns.append(graph.column[entries_of(graph.start, graph.root)])
+        return _Factors(starts(np.concatenate(lengths)), np.concatenate(columns))

@@ -1,0 +1,114 @@
+"""What a family works with in one call."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.geometry.bilinear import Planar
+from cutserver.geometry.box import Box
+from cutserver.geometry.lines import Links, by_product, project
+from cutserver.geometry.pool import Pool, absorb, new_pool
+from cutserver.geometry.region import MAX_VERTICES
+from cutserver.options import DEFAULTS
+from cutserver.problem import Rows
+from cutserver.structure import Structure, stack_rows
+
+_WORTH_A_THREAD = 300_000  # nanoseconds of work; handing over takes about 100,000
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_LANES = min(_CORES, 4)
+
+
+@cache
+def _threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_LANES - 1, "cutserver-lane")
+
+
+class NodeRows:
+    """The rows that hold at a node, the problem's first, and the lines that they give each product."""
+
+    def __init__(self, rows: Rows, global_rows: int, found: np.ndarray, complete: bool, products: int) -> None:
+        self.rows, self.global_rows, self.found, self.complete = rows, global_rows, found, complete
+        self.start = np.zeros(products + 1, np.int64)
+        self.lines = np.empty((2 * len(found), 4))
+        self._links: Links | None = by_product(found, products) if len(found) else None
+        self._activity: Floats = np.empty((len(rows.lower), 5))
+
+    def project(self, box: Box, tolerance: float) -> int:
+        """Fill `start` and `lines` for a box, and return the number of lines."""
+        if self._links is None:
+            return 0
+        return project(self._links, self.rows, self.global_rows, box, tolerance, self._activity, self.start, self.lines)
+
+
+class Lane(NamedTuple):
+    """One thread's share of a family's terms, and its own buffers."""
+
+    first: int
+    last: int
+    pool: Pool
+    planar: Planar
+
+
+class Call:
+    """The buffers of one open problem. They are reused, so calls on it must not overlap."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.options, self.starting = structure, DEFAULTS, False
+        problem = structure.problem
+        point, lower, upper = np.empty((3, problem.columns))
+        self.box = Box(point, lower, upper, problem.lower, problem.upper, structure.integer)
+        self.pool = new_pool(problem.columns, 64 + 2 * problem.terms)
+        self.settled = np.zeros(len(structure.products.z), bool)
+        self.planar = Planar(np.zeros(0, np.int64), np.zeros((0, 4)), self.settled, np.empty((MAX_VERTICES, 2)))
+        self.rows: NodeRows
+        self._spare: list[Pool] = []
+
+    @cached_property
+    def problem_rows(self) -> NodeRows:
+        rows = self.structure.rows
+        return NodeRows(rows, len(rows.lower), *self.structure.link(rows), len(self.settled))
+
+    def rows_with(self, own: Rows | None) -> NodeRows:
+        base = self.problem_rows
+        if own is None:
+            return base
+        found, complete = self.structure.link(own)
+        found = np.concatenate([base.found, found + np.array([base.global_rows, *[len(base.rows.column)] * 2, 0])])
+        return NodeRows(stack_rows(base.rows, own), base.global_rows, found, complete and base.complete, len(self.settled))
+
+    def use_lines(self) -> None:
+        """Make `planar` describe this node."""
+        self.rows.project(self.box, 0.0)
+        self.settled.fill(False)
+        if self.planar.start is not self.rows.start:
+            self.planar = self.planar._replace(start=self.rows.start, lines=self.rows.lines)
+
+    def grow(self) -> None:
+        self.pool, self._spare = new_pool(self.structure.columns, 4 * len(self.pool.record)), []
+
+    def share(self, count: int, nanoseconds: int, work: Callable[[Lane], Any]) -> None:
+        """Run `work` over `count` terms that take about this long each. The cuts' order does not depend on threads."""
+        lanes = min(_LANES, count * nanoseconds // _WORTH_A_THREAD, count)
+        if lanes < 2:
+            work(Lane(0, count, self.pool, self.planar))
+            return
+        while len(self._spare) < lanes - 1:
+            self._spare.append(new_pool(self.structure.columns, len(self.pool.record)))
+        pending = []
+        for lane, pool in zip(range(1, lanes), self._spare, strict=False):
+            pool.state.base[0] = self.pool.state
+            pool.state["cuts"] = pool.state["entries"] = pool.state["lost"] = 0
+            planar = self.planar._replace(vertices=np.empty((MAX_VERTICES, 2)))
+            pending.append(_threads().submit(work, Lane(count * lane // lanes, count * (lane + 1) // lanes, pool, planar)))
+        work(Lane(0, count // lanes, self.pool, self.planar))
+        for future, pool in zip(pending, self._spare, strict=False):
+            future.result()
+            absorb(self.pool, pool)
+
+
+Separate = Callable[[Call], None]

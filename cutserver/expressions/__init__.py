@@ -1,0 +1,1 @@
+"""Interval and relaxation arithmetic over an expression graph."""

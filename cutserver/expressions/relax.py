@@ -1,0 +1,160 @@
+"""The pass that carries intervals, relaxations and subgradients through a graph (Mitsos, Chachuat and Barton 2009).
+
+Intervals are tightened by the subgradients as in Najman and Mitsos. Intervals and estimators are fixed at a reference
+point, which for a cut is the LP point; with them held, the relaxations are convex and concave in the point.
+"""
+
+from typing import NamedTuple
+
+from cutserver.arrays import Floats
+from cutserver.expressions.affine import affine_forms
+from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at
+from cutserver.expressions.minorants import ESTIMATOR, Minorants, extreme, keep_as_estimators, set_constant, set_plane, stand_at
+from cutserver.expressions.products import improve_product, relax_product
+from cutserver.expressions.ranges import natural_range
+from cutserver.geometry.curves import envelope_slope, least
+from cutserver.geometry.rounding import INF, ULP, clamp
+from cutserver.jit import helper, inline, kernel
+from cutserver.options import Estimators
+
+_PLAIN, _MULTIVARIATE, _TIGHTENED, _SUBGRADIENT, _AF1, _AF2, _ENUMERATION = (int(source) for source in Estimators)
+_CORNER_BITS = 6  # enumeration takes 2 to this power of passes
+
+
+class Site(NamedTuple):
+    """The box, and the points: each row of `points` has one entry a column. With `hold`, row 0 is the reference."""
+
+    lower: Floats
+    upper: Floats
+    points: Floats
+    hold: bool
+
+
+@inline
+def _relax_curve(graph: Graph, work: Minorants, vertex: int, row: int) -> None:
+    """The envelope's line at mid(convex, concave, minimiser), which is flat if the minimiser lies between the two."""
+    f, side, curve = graph.left[vertex], 1.0 - 2.0 * row, curve_at(graph, vertex)
+    lower, upper = work.ranges[f, 0], work.ranges[f, 1]
+    convex, concave = max(work.height[f, 0], -1e150), min(-work.height[f, 1], 1e150)
+    slope = envelope_slope(curve, side, convex, lower, upper)
+    if slope <= 0.0 and concave > convex:
+        slope = min(envelope_slope(curve, side, concave, lower, upper), 0.0)
+    set_plane(graph, work, vertex, row, slope, 0.0, least(curve, side, slope, lower, upper))
+
+
+@inline
+def _relax_vertex(graph: Graph, work: Minorants, vertex: int, row: int, rule: int) -> None:
+    operation, side = graph.operation[vertex], 1.0 - 2.0 * row
+    if operation == COLUMN:
+        work.height[vertex, row] = side * work.place[graph.left[vertex], 0]
+        work.slope[graph.start[vertex], row] = side
+    elif operation == CONSTANT:
+        work.height[vertex, row] = side * graph.constant[vertex]
+    elif operation < MULTIPLY:
+        set_plane(graph, work, vertex, row, side, side if operation == ADD else -side, 0.0)
+    elif operation == MULTIPLY:
+        relax_product(graph, work, vertex, row, rule != _PLAIN)
+    else:
+        _relax_curve(graph, work, vertex, row)
+
+
+@helper
+def _sweep(graph: Graph, work: Minorants, site: Site, rule: int, fresh: bool) -> None:
+    """One pass at `work.place`. Unless it is `fresh`, intervals and estimators stay as they are."""
+    for vertex in range(len(graph.operation)):
+        for row in range(2):
+            _relax_vertex(graph, work, vertex, row, rule)
+        if graph.operation[vertex] == MULTIPLY and rule >= _SUBGRADIENT:
+            improve_product(graph, work, vertex, rule != _SUBGRADIENT or not fresh)
+        if fresh:
+            lower, upper = natural_range(graph, vertex, site.lower, site.upper, work.ranges)
+            if rule >= _TIGHTENED and graph.operation[vertex] > CONSTANT:
+                lower = max(lower, extreme(graph, work, vertex, 0, -1.0))
+                upper = min(upper, -extreme(graph, work, vertex, 1, -1.0))
+            work.ranges[vertex, 0], work.ranges[vertex, 1] = (lower, upper) if lower <= upper else (-INF, INF)
+            work.cap[vertex, 0], work.cap[vertex, 1] = -INF, -INF
+        for row in range(2):
+            floor = -work.ranges[vertex, 1] if row else work.ranges[vertex, 0]
+            if not floor <= work.height[vertex, row] < INF or work.height[vertex, row] == -INF:
+                set_constant(graph, work, vertex, row, floor)
+        if fresh and _AF1 <= rule <= _AF2:
+            affine_forms(graph, work, vertex, rule == _AF2)
+
+
+@helper
+def _stand(graph: Graph, work: Minorants, site: Site, point: int, corner: int) -> None:
+    """Set `work.place` to a point, moved into the box, or to a corner if that is not negative."""
+    for vertex in range(len(graph.operation)):
+        if graph.operation[vertex] == COLUMN:
+            column = graph.left[vertex]
+            lower, upper = site.lower[column], site.upper[column]
+            at = clamp(site.points[point, column], lower, upper)
+            if corner >= 0 and upper - lower < INF:
+                at = upper if (corner >> work.bit[column]) & 1 else lower
+            stand_at(work, column, at, lower, upper)
+
+
+@inline
+def _number_corners(graph: Graph, work: Minorants) -> int:
+    """Give each column a bit and return the bits in use. A vertex in which two share a bit gets no estimator."""
+    for at in range(len(graph.column)):
+        work.bit[graph.column[at]] = -1
+    count = 0
+    for at in range(len(graph.column)):
+        if work.bit[graph.column[at]] < 0:
+            work.bit[graph.column[at]] = count % _CORNER_BITS
+            count += 1
+    for vertex in range(len(graph.operation)):
+        seen = 0
+        for at in range(graph.start[vertex], graph.start[vertex + 1]):
+            bit = 1 << work.bit[graph.column[at]]
+            if seen & bit:
+                work.cap[vertex, 0], work.cap[vertex, 1] = INF, INF
+            seen |= bit
+    return min(count, _CORNER_BITS)
+
+
+@inline
+def _move_estimators(graph: Graph, work: Minorants, site: Site, point: int) -> None:
+    """Express the estimators, which stand at `work.place`, about another point."""
+    for vertex in range(len(graph.operation)):
+        for row in range(ESTIMATOR, ESTIMATOR + 2):
+            for at in range(graph.start[vertex], graph.start[vertex + 1]):
+                column = graph.column[at]
+                to = clamp(site.points[point, column], site.lower[column], site.upper[column])
+                rise = work.slope[at, row] * (to - work.place[column, 0])
+                work.height[vertex, row] += rise - 4.0 * ULP * (abs(rise) + abs(work.height[vertex, row]))
+
+
+@kernel
+def relax(graph: Graph, work: Minorants, site: Site, rule: int, out: Floats) -> None:
+    """Relax at each point in turn, and leave the last in `work`.
+
+    `out` may be empty. Otherwise its [point, row] gets the first root's height and then its slopes.
+    """
+    for point in range(len(site.points)):
+        fresh = point == 0 or not site.hold
+        if not fresh and _SUBGRADIENT <= rule <= _AF2:
+            _move_estimators(graph, work, site, point)
+        _stand(graph, work, site, point, -1)
+        if rule == _ENUMERATION:
+            if fresh:
+                _sweep(graph, work, site, _TIGHTENED, True)
+                for corner in range(1 << _number_corners(graph, work)):
+                    _stand(graph, work, site, point, corner)
+                    _sweep(graph, work, site, _MULTIVARIATE, False)
+                    for vertex in range(len(graph.operation)):
+                        for row in range(2):
+                            work.cap[vertex, row] = max(work.cap[vertex, row], work.height[vertex, row])
+                _stand(graph, work, site, point, -1)
+            _sweep(graph, work, site, _MULTIVARIATE, False)
+            keep_as_estimators(graph, work)
+        _sweep(graph, work, site, rule, fresh and rule != _ENUMERATION)
+        if fresh and site.hold and rule == _SUBGRADIENT:
+            keep_as_estimators(graph, work)
+        if len(out):
+            root = graph.root[0]
+            for row in range(2):
+                out[point, row, 0] = work.height[root, row]
+                for at in range(graph.start[root], graph.start[root + 1]):
+                    out[point, row, 1 + graph.column[at]] = work.slope[at, row]

@@ -1,0 +1,51 @@
+"""The families, in the order in which they run.
+
+Each module has one entry point, `prepare(structure)`. It does what can be done once for a problem, and returns the
+function that appends cuts to a call's pool, or None if the problem has nothing for it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cutserver.call import Separate
+from cutserver.families import (
+    composite,
+    convex,
+    eigenvector,
+    expression,
+    hull,
+    lifted_tangent,
+    mccormick,
+    multilinear,
+    odd_cycle,
+    perspective,
+    power,
+    rlt,
+    soc,
+)
+from cutserver.options import Family
+from cutserver.structure import Structure
+
+
+class Entry(NamedTuple):
+    prepare: Callable[[Structure], Separate | None]
+    starts: bool = False  # it has cuts for a starting relaxation
+    planar: bool = False  # it reads `call.planar`
+    encloses: bool = False  # it needs bounds on terms' results, even when tightening is off
+
+
+FAMILIES = {
+    Family.MCCORMICK: Entry(mccormick.prepare, starts=True),
+    Family.POWER: Entry(power.prepare, starts=True),
+    Family.PERSPECTIVE: Entry(perspective.prepare, planar=True),
+    Family.SOC: Entry(soc.prepare, planar=True),
+    Family.LIFTED_TANGENT: Entry(lifted_tangent.prepare, planar=True),
+    Family.HULL: Entry(hull.prepare, planar=True),
+    Family.MULTILINEAR: Entry(multilinear.prepare, starts=True, encloses=True),
+    Family.COMPOSITE: Entry(composite.prepare, encloses=True),
+    Family.EXPRESSION: Entry(expression.prepare, starts=True),
+    Family.ODD_CYCLE: Entry(odd_cycle.prepare, encloses=True),
+    Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
+    Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),
+    Family.CONVEX: Entry(convex.prepare, starts=True),
+}

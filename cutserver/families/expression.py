@@ -1,0 +1,55 @@
+"""Cuts for z = F(x) with no columns for F's inner values: the subgradients of its two relaxations at the point.
+
+    z ≥ Fcv(x*) + ∂Fcv·(x − x*)        z ≤ Fcc(x*) + ∂Fcc·(x − x*)
+
+`Options.estimators` chooses the product rule (Wilhelm and Stuber, "Improved convex and concave relaxations of
+composite bilinear forms").
+"""
+
+import numpy as np
+
+from cutserver.call import Call, Separate
+from cutserver.expressions.graph import Graph
+from cutserver.expressions.minorants import Minorants, new_minorants
+from cutserver.expressions.relax import Site, relax
+from cutserver.geometry.box import Box, local_bounds
+from cutserver.geometry.pool import Pool, begin, commit, loosen, put
+from cutserver.geometry.rounding import INF, mul_up
+from cutserver.jit import kernel
+from cutserver.options import Family
+from cutserver.structure import Structure
+
+_FAMILY = int(Family.EXPRESSION)
+_NO_OUTPUT = np.zeros((0, 2, 1))
+
+
+@kernel
+def _cut_roots(graph: Graph, work: Minorants, box: Box, pool: Pool) -> None:
+    for term in range(len(graph.z)):
+        root = graph.root[term]
+        for row in range(2):
+            if not abs(work.height[root, row]) < INF:
+                continue
+            begin(pool, -work.height[root, row])
+            put(pool, graph.z[term], 2.0 * row - 1.0, 0.0)
+            local = False
+            for at in range(graph.start[root], graph.start[root + 1]):
+                column = graph.column[at]
+                put(pool, column, work.slope[at, row], 0.0)
+                loosen(pool, mul_up(work.slope[at, row], work.place[column, 0]))
+                local |= local_bounds(box, column)
+            commit(pool, box, _FAMILY, local)
+
+
+def prepare(structure: Structure) -> Separate | None:
+    graph = structure.graph
+    if graph is None:
+        return None
+    work = new_minorants(graph, structure.columns)
+
+    def separate(call: Call) -> None:
+        box = call.box
+        relax(graph, work, Site(box.lower, box.upper, box.point[None], False), int(call.options.estimators), _NO_OUTPUT)
+        _cut_roots(graph, work, box, call.pool)
+
+    return separate

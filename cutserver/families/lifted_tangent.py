@@ -1,0 +1,99 @@
+"""Lifted tangents (Belotti, Miller and Namazifar 2010).
+
+Take the tangent of the arc x·y = k at (px, py), where k is lz or uz, and tilt it as far as stays valid:
+
+    py·(x − px) + px·(y − py) + α·(z − k) ≥ 0,    α = −(py·qx + px·qy − 2k) / (k′ − k)
+
+It then also touches the other level k′ at qx = px·√(k′/k), clipped to that arc. These are the SOC family's cones'
+tangents; this family searches each arc for the one most violated for its norm.
+"""
+
+import math
+
+from cutserver.call import Call, Separate
+from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
+from cutserver.geometry.box import Box
+from cutserver.geometry.orthant import Unit, below_curve, binds_below, cap, from_unit, to_unit
+from cutserver.geometry.pool import Pool
+from cutserver.geometry.region import find_vertices, is_plain
+from cutserver.geometry.rounding import clamp
+from cutserver.jit import helper, inline, kernel
+from cutserver.options import Family
+from cutserver.problem import Products
+from cutserver.structure import Structure
+
+_FAMILY = int(Family.LIFTED_TANGENT)
+_STEPS = 12  # of golden section, which leaves 0.3 % of the arc; the depth is flat at its maximum
+_GOLDEN = 0.381966011250105
+
+
+@inline
+def _arc(unit: Unit, k: float) -> tuple[float, float]:
+    """The range of x along x·y = k."""
+    return max(unit.lx, k), min(1.0, k / unit.ly) if unit.ly > 0.0 else 1.0
+
+
+@inline
+def _plane(unit: Unit, k: float, other: float, px: float) -> tuple[float, float]:
+    """py and α."""
+    py, touch = k / px, 0.0
+    if other > 0.0:
+        qx = clamp(px * math.sqrt(other / k), *_arc(unit, other))
+        touch = py * qx + px * other / qx
+    else:
+        touch = py * unit.lx + px * unit.ly
+    return py, (2.0 * k - touch) / (other - k)
+
+
+@inline
+def _depth(unit: Unit, k: float, other: float, px: float, scale: float) -> float:
+    """The violation over the norm in the client's columns, squared, with its sign."""
+    py, tilt = _plane(unit, k, other, px)
+    violation = 2.0 * k - py * unit.x - px * unit.y - tilt * (unit.z - k)
+    return violation * abs(violation) / ((py * unit.sy) ** 2 + (px * unit.sx) ** 2 + (tilt / scale) ** 2)
+
+
+@helper
+def _search(unit: Unit, k: float, other: float, scale: float) -> tuple[float, float]:
+    """The best depth on an arc, and its px. The search starts from where the cap's own tangent meets the arc."""
+    low, high = _arc(unit, k)
+    _, by_x, by_y = cap(unit)
+    x = clamp(math.sqrt(k * by_y / by_x) if by_x > 0.0 and by_y >= 0.0 else high, low, high)
+    best = _depth(unit, k, other, x, scale)
+    for _ in range(_STEPS):
+        trial = x + _GOLDEN * (high - x if high * low > x * x else low - x)
+        depth = _depth(unit, k, other, trial, scale)
+        if depth > best:
+            best, x, trial = depth, trial, x
+        low, high = (low, trial) if trial > x else (trial, high)
+    return best, x
+
+
+@kernel
+def _separate(products: Products, first: int, last: int, planar: Planar, box: Box, pool: Pool) -> None:
+    for term in range(first, last):
+        area = region_of(products, term, box.lower, box.upper, 0, 0)
+        if is_plain(area):
+            continue
+        unit = to_unit(area, *point_of(products, term, box))
+        if unit.sx == 0.0 or not unit.uz > unit.lz * (1.0 + 1e-9) or not (below_curve(unit) or unit.z > cap(unit)[0]):
+            continue
+        best, normal = 0.0, (0.0, 0.0, 0.0)
+        for k, other, binds in ((unit.lz, unit.uz, binds_below(unit)), (unit.uz, unit.lz, unit.uz < 1.0)):
+            if binds:
+                depth, px = _search(unit, k, other, products.coefficient[term])
+                if depth > best:
+                    py, tilt = _plane(unit, k, other, px)
+                    best, normal = depth, from_unit(unit, -py, -px, -tilt)
+        if best > 0.0:
+            count = find_vertices(area, planar.lines, planar.vertices)
+            cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)
+
+
+def prepare(structure: Structure) -> Separate | None:
+    products = structure.products
+
+    def separate(call: Call) -> None:
+        call.share(len(products.z), 200, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool))
+
+    return separate if len(products.z) else None

@@ -1,0 +1,57 @@
+"""Tangents of the second-order cones that cap a product with bounds on z (Anstreicher, Burer and Park).
+
+In the first orthant, with ux = uy = 1, the hull is McCormick's, the bounds on z, and one of
+
+    z ≤ (√lz + √uz)·√(x·y) − √(lz·uz)
+    z ≤ (py·x + px·y ± √((py·x − px·y)² + 4k·(x − px)·(y − py))) / 2
+
+by region. The cut is the tangent above the point, or that of x·y = lz if the point lies below that curve. Other
+orthants are reflected onto the first. It does nothing where the box implies z's bounds or straddles zero.
+"""
+
+import math
+
+from cutserver.call import Call, Separate
+from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
+from cutserver.geometry.box import Box
+from cutserver.geometry.orthant import below_curve, cap, from_unit, to_unit
+from cutserver.geometry.pool import Pool
+from cutserver.geometry.region import find_vertices, is_plain
+from cutserver.geometry.rounding import clamp
+from cutserver.jit import kernel
+from cutserver.options import Family
+from cutserver.problem import Products
+from cutserver.structure import Structure
+
+_FAMILY = int(Family.SOC)
+
+
+@kernel
+def _separate(products: Products, first: int, last: int, planar: Planar, box: Box, pool: Pool) -> None:
+    for term in range(first, last):
+        area = region_of(products, term, box.lower, box.upper, 0, 0)
+        if is_plain(area):
+            continue
+        unit = to_unit(area, *point_of(products, term, box))
+        if unit.sx == 0.0:
+            continue
+        if below_curve(unit):
+            on_curve = math.sqrt(unit.lz * max(unit.x, 1e-9) / max(unit.y, 1e-9))
+            on_curve = clamp(on_curve, unit.lx, min(1.0, unit.lz / unit.ly))
+            normal = from_unit(unit, -unit.lz / on_curve, -on_curve, 0.0)
+        else:
+            height, by_x, by_y = cap(unit)
+            if not unit.z > height:
+                continue
+            normal = from_unit(unit, -by_x, -by_y, 1.0)
+        count = find_vertices(area, planar.lines, planar.vertices)
+        cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)
+
+
+def prepare(structure: Structure) -> Separate | None:
+    products = structure.products
+
+    def separate(call: Call) -> None:
+        call.share(len(products.z), 150, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool))
+
+    return separate if len(products.z) else None

@@ -1,0 +1,3 @@
+from cutserver.service.cli import main
+
+main()

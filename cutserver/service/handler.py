@@ -1,0 +1,113 @@
+"""CutService's three methods, on raw bytes."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+import grpc
+
+from cutserver import wire
+from cutserver.errors import InvalidRequest, LimitExceeded
+from cutserver.service import logs
+from cutserver.service.limits import PER_DEPENDENCY, Quota, Refused, admit
+from cutserver.service.metrics import Metrics
+from cutserver.service.security import Guard
+from cutserver.service.settings import Limits
+from cutserver.service.watchdog import Conversation, Watchdog
+from cutserver.session import Session, description
+from cutserver.v1 import cutserver_pb2 as pb
+
+
+class Handler:
+    def __init__(self, limits: Limits, guard: Guard, metrics: Metrics | None) -> None:
+        self._limits, self._guard, self._metrics = limits, guard, metrics
+        self._memory = Quota("max_memory_bytes", limits.max_memory_bytes, "bytes would be held for problems")
+        self.watchdog = Watchdog(limits.idle_seconds, self._refuse_limit)
+
+    def methods(self) -> grpc.GenericRpcHandler:
+        return grpc.method_handlers_generic_handler(
+            wire.SERVICE,
+            {
+                "Separate": self._method("Separate", "unary calls would be open"),
+                "SeparateStream": self._method("SeparateStream", "streams would be open"),
+                "Describe": self._method("Describe", "Describe calls would be open"),
+            },
+        )
+
+    def _method(self, name: str, what: str) -> Any:
+        """On the wire a unary call is a stream of one message. Serving it as one lets the watchdog see it wait."""
+        slots = Quota("max_streams", self._limits.max_streams, what)
+
+        def serve(requests: Iterator[bytes], context: grpc.ServicerContext, send: Callable[[bytes | None], None]) -> None:
+            conversation = Conversation(context, send)
+            if complaint := self._guard.complaint(context.invocation_metadata()):
+                self._refuse(conversation, grpc.StatusCode.UNAUTHENTICATED, complaint, "unauthenticated")
+                return
+            try:
+                with ExitStack() as held:
+                    slots.take(1)
+                    held.callback(slots.give_back, 1)
+                    self.watchdog.conversations.add(conversation)
+                    held.callback(self.watchdog.conversations.discard, conversation)
+                    if self._metrics:
+                        held.enter_context(self._metrics.open_calls.track_inprogress())
+                    self._converse(name, requests, conversation, held)
+                conversation.end()
+            except InvalidRequest as error:
+                self._refuse(conversation, grpc.StatusCode.INVALID_ARGUMENT, str(error), "invalid")
+            except LimitExceeded as error:
+                self._refuse_limit(conversation, error)
+            except MemoryError:
+                self._refuse_limit(conversation, Refused("max_memory_bytes", "the machine ran out of memory"))
+            except grpc.RpcError:
+                pass  # The client has gone.
+            except Exception:
+                logs.exception("a call failed", method=name)
+                conversation.end(grpc.StatusCode.INTERNAL, "the server failed; its log has the cause", "internal")
+
+        # As in gRPC's own health service: replies go through a callback, which another thread may use to end the call.
+        serve.experimental_non_blocking = True  # type: ignore[attr-defined]
+        return grpc.stream_stream_rpc_method_handler(serve)
+
+    def _converse(self, method: str, requests: Iterator[bytes], conversation: Conversation, held: ExitStack) -> None:
+        session, memory = Session(), held.enter_context(ExitStack())
+        for data in requests:
+            conversation.waiting_since = None
+            conversation.reply(self._describe() if method == "Describe" else self._separate(method, data, session, memory))
+            if method != "SeparateStream":
+                return
+            if self.watchdog.draining:
+                conversation.end(grpc.StatusCode.UNAVAILABLE, "the server is shutting down")
+                return
+
+    def _describe(self) -> bytes:
+        reply = description()
+        reply.limits.CopyFrom(pb.Limits(**asdict(self._limits)))
+        return reply.SerializeToString()
+
+    def _separate(self, method: str, data: bytes, session: Session, memory: ExitStack) -> bytes:
+        def hold(amount: int) -> None:
+            self._memory.take(amount)
+            memory.callback(self._memory.give_back, amount)
+
+        began, message = time.perf_counter(), wire.parse_request(data)
+        if message.HasField("problem"):
+            memory.close()
+            hold(admit(message.problem, self._limits))
+        result = session.answer(message, lambda dependencies: hold(PER_DEPENDENCY * dependencies))
+        reply = wire.encode_response(result)
+        if self._metrics and session.engine:
+            self._metrics.answered(method, time.perf_counter() - began, session.engine.problem.terms, result)
+        return reply
+
+    def _refuse_limit(self, conversation: Conversation, error: LimitExceeded) -> None:
+        cause = error.limit if isinstance(error, Refused) else "size"
+        self._refuse(conversation, grpc.StatusCode.RESOURCE_EXHAUSTED, str(error), cause)
+
+    def _refuse(self, conversation: Conversation, code: grpc.StatusCode, message: str, cause: str) -> None:
+        logs.warning("refused", reason=cause, detail=message)
+        if self._metrics:
+            self._metrics.refusals.labels(cause).inc()
+        conversation.end(code, message, cause)

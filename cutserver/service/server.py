@@ -1,0 +1,70 @@
+"""One serving process."""
+
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from cutserver import wire
+from cutserver.service import logs
+from cutserver.service.handler import Handler
+from cutserver.service.metrics import Metrics
+from cutserver.service.security import Guard, credentials
+from cutserver.service.settings import Settings, StartError
+from cutserver.warmup import warm_up
+
+_SPARE_THREADS = 16  # to refuse calls and answer health checks while every slot is taken
+
+
+def compile_kernels() -> None:
+    warm_up(lambda: logs.info("compiling kernels; this happens once and takes under a minute"))
+
+
+def stop_signal() -> threading.Event:
+    """An event that SIGTERM and SIGINT set."""
+    event = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: event.set())
+    return event
+
+
+def serve(settings: Settings, on_ready: Callable[[], None], wait: Callable[[threading.Event], object]) -> None:
+    """Serve until `wait`, which is given the stop signal, returns. Then finish the calls in hand."""
+    limits = settings.limits
+    handler = Handler(limits, Guard(settings.token_file), Metrics() if settings.metrics else None)
+    server = grpc.server(
+        ThreadPoolExecutor(3 * limits.max_streams + _SPARE_THREADS, "cutserver-call"),
+        [handler.methods()],
+        options=[
+            ("grpc.so_reuseport", int(settings.workers > 1)),
+            ("grpc.max_receive_message_length", limits.max_message_bytes),
+            # Find vanished clients, and let live ones check on us.
+            ("grpc.keepalive_time_ms", 30_000),
+            ("grpc.keepalive_timeout_ms", 20_000),
+            ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+        ],
+    )
+    status = health.HealthServicer()
+    health_pb2_grpc.add_HealthServicer_to_server(status, server)
+    status.set(wire.SERVICE, health_pb2.HealthCheckResponse.SERVING)
+    reflection.enable_server_reflection([wire.SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
+    compile_kernels()
+    try:
+        if tls := credentials(settings):
+            server.add_secure_port(settings.listen, tls)
+        else:
+            server.add_insecure_port(settings.listen)
+    except RuntimeError:
+        raise StartError(f"cannot listen on {settings.listen}") from None
+    stop = stop_signal()
+    server.start()
+    on_ready()
+    wait(stop)
+    logs.info("stopping; finishing the calls in hand")
+    status.enter_graceful_shutdown()
+    handler.watchdog.draining = True
+    server.stop(settings.grace_seconds).wait()

@@ -1,0 +1,62 @@
+"""Ends the calls whose clients have gone quiet, so that they cannot keep threads and memory from the others."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import grpc
+
+from cutserver.service.limits import Refused
+from cutserver.wire import CAUSE_KEY
+
+_FIRST_MESSAGE_SECONDS = 30.0  # a call that has sent nothing yet gets less patience than a solver between nodes
+
+
+class Conversation:
+    """One open call. Its handler and the watchdog may both end it; the first one counts."""
+
+    def __init__(self, context: grpc.ServicerContext, send: Callable[[bytes | None], None]) -> None:
+        self._context, self._send, self._lock, self._ended = context, send, threading.Lock(), False
+        self.waiting_since: float | None = time.monotonic()
+        self.answered = False
+
+    def reply(self, data: bytes) -> None:
+        with self._lock:
+            self.waiting_since, self.answered = time.monotonic(), True
+            if not self._ended:
+                self._send(data)
+
+    def end(self, code: grpc.StatusCode = grpc.StatusCode.OK, message: str = "", cause: str = "") -> None:
+        if not self._lock.acquire(blocking=False):
+            self._context.cancel()  # The client does not read, so no status could reach it.
+            return
+        try:
+            if not self._ended:
+                self._ended, self.waiting_since = True, None
+                self._context.set_code(code)
+                self._context.set_details(message)
+                self._context.set_trailing_metadata(((CAUSE_KEY, cause),) if cause else ())
+                self._send(None)
+        finally:
+            self._lock.release()
+
+
+class Watchdog:
+    def __init__(self, idle_seconds: float, refuse: Callable[[Conversation, Refused], None]) -> None:
+        self._idle, self._refuse = idle_seconds, refuse
+        self.draining = False  # once set, a stream ends when it has no request in hand
+        self.conversations: set[Conversation] = set()
+        threading.Thread(target=self._watch, name="cutserver-watchdog", daemon=True).start()
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(0.1)
+            for conversation in self.conversations.copy():
+                if (since := conversation.waiting_since) is None:
+                    continue
+                waited = time.monotonic() - since
+                patience = self._idle if conversation.answered else min(self._idle, _FIRST_MESSAGE_SECONDS)
+                if waited > patience:
+                    self._refuse(conversation, Refused("idle_seconds", f"the client was silent for {patience:g} s"))
+                elif self.draining and waited > 1.0:
+                    conversation.end(grpc.StatusCode.UNAVAILABLE, "the server is shutting down")

@@ -1,0 +1,1 @@
+"""Bound tightening through terms and rows."""

@@ -1,0 +1,1 @@
+"""Code generated from proto/cutserver/v1/cutserver.proto by `make proto`."""

@@ -1,0 +1,68 @@
+"""Compile every kernel, or load it from the cache, by running requests that reach them all.
+
+A first start shares the compiling among a few processes, which meet in the cache.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numba
+import numpy as np
+
+from cutserver.engine import Engine
+from cutserver.geometry.pool import absorb, new_pool
+from cutserver.jit import cache_folder, fingerprint
+from cutserver.options import Family, Options
+from cutserver.problem import Expressions, Monomials, Node, Operator, Problem, Products, Quadratics, Rows
+
+_HELPER_FAMILIES = (Family.EXPRESSION, Family.MULTILINEAR, Family.COMPOSITE, Family.EIGENVECTOR, Family.CONVEX)
+
+
+def _run(options: Options) -> None:
+    """Columns 0 to 3 are the factors of one term of each kind and of a cycle of products."""
+    problem = Problem(
+        np.zeros(13),
+        np.ones(13),
+        integer=[3],
+        products=Products(np.arange(4, 10), [0, 1, 0, 2, 0, 4], [1, 2, 3, 3, 0, 2]),
+        monomials=Monomials([10], [0, 3], [0, 1, 2]),
+        quadratics=Quadratics([11], [0, 1], [1], [1], [1.0]),
+        expressions=Expressions([12], [1], [Operator.COLUMN, Operator.SIN], [0, 0], [0, 0], [0, 0]),
+        rows=Rows([0, 2], [0, 1], [1, 1], [0], [1.5]),
+    )
+    Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
+
+
+def _marker() -> Path:
+    here = Path(__file__)
+    sources = sorted(here.parent.glob("families/*.py")) + sorted(here.parent.glob("tightening/*.py"))
+    key = hash(tuple(int(fingerprint(source), 16) ^ source.stat().st_mtime_ns for source in [here, *sources]))
+    return cache_folder() / f"warm-{key & (2**64 - 1):x}-{sys.implementation.cache_tag}-{numba.__version__}"
+
+
+def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
+    """Make every kernel ready. `on_compile` is called first if that will take a while."""
+    marker, helper = _marker(), None
+    if not marker.exists():
+        on_compile()
+        if (os.cpu_count() or 1) > 1:
+            environment = os.environ | {"CUTSERVER_CACHE": str(cache_folder())}
+            command = [sys.executable, "-P", "-m", __name__]
+            helper = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        _run(Options(families=set(Family) - set(_HELPER_FAMILIES)))
+        absorb(new_pool(0, 1), new_pool(0, 1))
+        if helper:
+            helper.wait()
+    finally:
+        if helper:
+            helper.kill()
+    _run(Options())
+    marker.touch()
+
+
+if __name__ == "__main__":
+    _run(Options(families=_HELPER_FAMILIES, tighten=False, advise=False))
