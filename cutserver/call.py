@@ -15,8 +15,8 @@ from cutserver.geometry.lines import Links, by_product, project
 from cutserver.geometry.pool import Pool, absorb, new_pool
 from cutserver.geometry.region import MAX_VERTICES
 from cutserver.options import DEFAULTS
-from cutserver.problem import Rows
-from cutserver.structure import Structure, stack_rows
+from cutserver.problem import Rows, stack_rows
+from cutserver.structure import Structure
 
 _WORTH_A_THREAD = 300_000  # nanoseconds of work; handing over takes about 100,000
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

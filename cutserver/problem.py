@@ -92,6 +92,16 @@ class Rows(NamedTuple):
         return cls(csr.indptr, csr.indices, csr.data, -free if lower is None else lower, free if upper is None else upper)
 
 
+def stack_rows(*tables: Rows) -> Rows:
+    """Tables that hold arrays, one after another."""
+    start, entries = [tables[0].start], len(tables[0].column)
+    for table in tables[1:]:
+        start.append(table.start[1:] + entries)
+        entries += len(table.column)
+    _, *fields = zip(*tables, strict=True)
+    return Rows(np.concatenate(start), *map(np.concatenate, fields))
+
+
 class Problem:
     """Columns, terms and rows that hold at every node. It keeps its own copy of the arrays; do not change them.
 
@@ -121,14 +131,6 @@ class Problem:
         self.rows = NO_ROWS if rows is None else checked_rows(rows, columns, "problem.rows")
         self.terms = sum(len(table.z) for table in (self.products, self.monomials, self.quadratics, self.expressions))
         _refuse_cycles(self)
-
-    def with_bounds(self, lower: ArrayLike, upper: ArrayLike) -> "Problem":
-        """The same problem under other global bounds."""
-        other = object.__new__(Problem)
-        vars(other).update(vars(self))
-        other.lower = arrays.bounds(lower, "problem.lower", self.columns)
-        other.upper = arrays.bounds(upper, "problem.upper", self.columns)
-        return other
 
 
 class Node(NamedTuple):

@@ -22,11 +22,6 @@ class Powers(NamedTuple):
     coefficient: Floats
 
 
-def stack_rows(first: Rows, second: Rows) -> Rows:
-    start = np.concatenate([first.start, second.start[1:] + first.start[-1]])
-    return Rows(start, *(np.concatenate(pair) for pair in zip(first[1:], second[1:], strict=True)))
-
-
 def _merged(table: Monomials, columns: int) -> Monomials:
     """Each term's factors by rising column, without repeats, and none where the coefficient is 0."""
     term = owners(table.start)

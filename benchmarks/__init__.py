@@ -1,0 +1,1 @@
+"""Benchmarks. Run each as `python -m benchmarks.NAME` from the repository's root; docs/benchmarks.md has the results."""

@@ -1,0 +1,101 @@
+"""Bound one node: rounds of cuts from the service, each followed by the LP."""
+
+import math
+
+import numpy as np
+
+from cutclient.bnb.node import Node
+from cutclient.bnb.relaxation import PERMANENT, Relaxation, Solution
+from cutclient.bnb.rows import CutPool, rows_of
+from cutclient.link import Link
+from cutclient.primal.search import PrimalSearch
+from cutclient.tune import T
+from cutserver.options import Family
+from cutserver.result import Result
+
+_FIRST_POOLED = int(Family.COMPOSITE)  # the cuts of one term are quicker to ask for again than to keep
+
+
+class Bounder:
+    def __init__(self, link: Link, primal: PrimalSearch) -> None:
+        self._link, self._lifted, self._incumbent = link, link.lifted, primal.incumbent
+        self.lp, self._pool = Relaxation(link.lifted, link.run), CutPool()
+
+    def start(self, root: Node) -> None:
+        """Give the LP the starting relaxation on the root's bounds."""
+        self._apply(root, self._link.separate(None, root.lower, root.upper))
+
+    def enter(self, node: Node, warm: bool) -> None:
+        """Set the LP up for a node, with the cuts that its new bounds give at its parent's point."""
+        if node.snapshot and not warm:
+            self.lp.restore(node.snapshot)
+        if node.new_row:
+            self.lp.add(node.new_row, False, PERMANENT)
+        self._link.confine(node.lower, node.upper)
+        self._apply(node, self._link.separate(node.point, node.lower, node.upper, node.rows))
+
+    def rounds(self, node: Node, most: int, patience: int, worthwhile: float) -> None:
+        """Alternate LP and cuts until the node is settled or `patience` rounds in a row each gain less than
+        `worthwhile`, as a share of the gap that is left."""
+        idle, first = 0, None
+        for number in range(most + 1):
+            if node.bound >= self._incumbent.cutoff:
+                return
+            solution, before = self._solve(node), first if number else None
+            if node.point is None or node.bound >= self._incumbent.cutoff:
+                return
+            first = solution.bound
+            if before is not None:
+                gap = min(self._incumbent.value - before, max(abs(before), 1.0) * (1.0 if self._incumbent.x is not None else 0.1))
+                idle = 0 if solution.bound - before > worthwhile * gap else idle + 1
+            if number == most or idle >= patience:
+                return
+            self._tighten_by_reduced_costs(node, solution)
+            self.drop_slack(T("age_root", 2) if node.depth == 0 else T("age", 4))
+            pooled = self._pool.withdraw(node.point, 50) if number == 0 and T("pool", 1) else None
+            if pooled is not None and len(pooled.upper):
+                self._link.watch.rows("a pooled cut", pooled)
+                self.lp.add(pooled, True)
+            if not self._apply(node, self._link.separate(node.point, node.lower, node.upper, node.rows)):
+                return
+
+    def drop_slack(self, age: int) -> None:
+        if dropped := self.lp.drop_slack(age):
+            self._pool.keep(dropped)
+
+    def _solve(self, node: Node) -> Solution:
+        self.lp.set_bounds(node.lower, node.upper)
+        solution = self.lp.solve(self._incumbent.cutoff)
+        node.point, node.bound = solution.point, max(node.bound, self._lifted.round_up(solution.bound))
+        self._link.watch.node_bound(node.bound, (node.lower, node.upper), node.rows)
+        return solution
+
+    def _apply(self, node: Node, result: Result) -> bool:
+        """Take a reply's bounds and cuts. Returns whether they cut the point off."""
+        if result.infeasible:
+            node.bound = math.inf
+            return False
+        bounds, cuts, moved = result.bounds, result.cuts, False
+        if len(bounds):
+            node.lower[bounds.column], node.upper[bounds.column] = bounds.lower, bounds.upper
+            if node.point is not None and not len(cuts):
+                at = node.point[bounds.column]
+                moved = bool(((at < bounds.lower - 1e-6) | (at > bounds.upper + 1e-6)).any())
+        if len(cuts):
+            self.lp.add(rows_of(cuts), ~cuts.local & (cuts.family >= _FIRST_POOLED))
+        return moved or len(cuts) > 0
+
+    def _tighten_by_reduced_costs(self, node: Node, solution: Solution) -> None:
+        room = self._incumbent.value - solution.bound
+        if solution.reduced is None or not 0 <= room < math.inf:
+            return
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            reach = room * (1 + 1e-9) / np.abs(solution.reduced) + 1e-9
+            column = (reach < np.minimum(0.8 * (node.upper - node.lower), 1e15)).nonzero()[0]
+        if len(column):
+            rising, before = solution.reduced[column] > 0, (node.lower.copy(), node.upper.copy())
+            lower, upper = node.lower[column], node.upper[column]
+            reach = reach[column] + 1e-15 * np.abs(np.where(rising, lower, upper))
+            node.lower[column], node.upper[column] = np.where(rising, lower, upper - reach), np.where(rising, lower + reach, upper)
+            self._link.confine(node.lower, node.upper)
+            self._link.watch.bounds("reduced-cost tightening", before, (node.lower, node.upper), node.rows, self._incumbent.value)

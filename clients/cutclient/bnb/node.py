@@ -1,0 +1,35 @@
+"""A node of the tree."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cutclient.bnb.relaxation import Snapshot
+from cutserver.arrays import Floats
+from cutserver.problem import Rows
+
+
+class Origin(NamedTuple):
+    """The split that made a node, for pseudocosts: the bound rose from `bound` after a change of size `amount`."""
+
+    column: int
+    side: int
+    amount: float
+    bound: float
+    fractional: bool
+
+
+@dataclass(eq=False)
+class Node:
+    lower: Floats
+    upper: Floats
+    bound: float = -math.inf
+    depth: int = 0
+    point: Floats | None = None  # of the latest LP, which at first is the parent's
+    rows: Rows | None = None  # from dominance splits
+    new_row: Rows | None = None  # the one of those that the LP does not have yet
+    snapshot: Snapshot | None = None
+    origin: Origin | None = None
+
+    def child(self) -> "Node":
+        return replace(self, lower=self.lower.copy(), upper=self.upper.copy(), depth=self.depth + 1, origin=None, new_row=None)

@@ -1,0 +1,118 @@
+"""The main loop: best bound first, with a plunge into the more promising child while that stays competitive."""
+
+import heapq
+import itertools
+import math
+
+from cutclient.bnb import obbt
+from cutclient.bnb.bounding import Bounder
+from cutclient.bnb.branching import Brancher
+from cutclient.bnb.node import Node
+from cutclient.bnb.root import solve_root
+from cutclient.link import Link
+from cutclient.outcome import Verdict
+from cutclient.primal.search import PrimalSearch
+from cutclient.run import Stop
+from cutclient.tune import T
+
+_MOST_ABANDONED = 200  # nodes that could be neither bounded nor split, before the search gives up
+
+
+class Search:
+    def __init__(self, link: Link) -> None:
+        self._link, self._run, self._lifted = link, link.run, link.lifted
+        self._primal = PrimalSearch(link.lifted.program, link.run)
+        self._incumbent = self._primal.incumbent
+        self._bounder, self._brancher = Bounder(link, self._primal), Brancher(link)
+        self._open: list[tuple[float, int, Node]] = []
+        self._order = itertools.count()
+        self._root = Node(link.lower.copy(), link.upper.copy())
+        self._current: Node | None = self._root
+        self._closed_bound, self._nodes, self._abandoned = math.inf, 0, 0
+        self._obbt_solves = 0
+        self._sent_objective = math.inf
+
+    def solve(self) -> Verdict:
+        try:
+            status, reason = self._explore()
+        except Stop as stop:
+            status, reason = stop.args[0], None
+        return Verdict(status, reason, self._incumbent.x, self._bound(), min(self._root.bound, self._incumbent.value), self._nodes)
+
+    def _explore(self) -> tuple[str, str | None]:
+        warm = True
+        while node := self._current:
+            if self._nodes == self._run.settings.node_limit:
+                raise Stop("node_limit")
+            self._nodes += 1
+            self._process(node, warm)
+            if self._root.bound == -math.inf and self._nodes & (self._nodes - 1) == 0 and self._primal.proves_unbounded():
+                return "unbounded", None
+            children = self._branch(node)
+            warm = self._choose_next(children)
+            self._report()
+            if self._abandoned > _MOST_ABANDONED:
+                break
+        if self._bound() >= self._incumbent.cutoff:
+            return "infeasible" if self._incumbent.x is None else "optimal", None
+        if self._primal.proves_unbounded():
+            return "unbounded", None
+        return "unresolved", self._link.why_unresolved(self._bound())
+
+    def _process(self, node: Node, warm: bool) -> None:
+        self._run.check()
+        if node is self._root:
+            solve_root(node, self._link, self._bounder, self._primal, T("root_rounds", 200))
+            return
+        self._bounder.enter(node, warm)
+        self._bounder.rounds(node, T("rounds", 10), T("patience", 1), T("gain", 0.05))
+        self._brancher.learn(node, self._incumbent.value)
+        lp = self._bounder.lp
+        if node.bound < self._incumbent.cutoff and node.point is not None:
+            if self._obbt_solves < T("obbt_share", 0.0) * lp.solves and node.depth <= T("obbt_depth", 100):
+                before = lp.solves
+                obbt.tighten(node, lp, self._link, self._incumbent.value, 200)
+                self._obbt_solves += lp.solves - before
+                self._bounder.enter(node, True)
+                self._bounder.rounds(node, T("rounds", 10), T("patience", 1), T("gain", 0.05))
+        if node.bound < self._incumbent.cutoff and node.point is not None:
+            self._look_for_solutions(node)
+
+    def _look_for_solutions(self, node: Node) -> None:
+        assert node.point is not None
+        self._incumbent.offer(self._lifted.complete(node.point))
+        work = self._bounder.lp.solves
+        if self._primal.is_due(3 * work if self._primal.is_new_assignment(node.point) else work):
+            self._primal.improve(node.point, self._link.lower, self._link.upper)
+
+    def _branch(self, node: Node) -> list[Node]:
+        if node.bound < self._incumbent.cutoff:
+            if children := self._brancher.children(node):
+                self._bounder.drop_slack(T("age_branch", 3))
+                snapshot = self._bounder.lp.snapshot()
+                for child in children:
+                    child.snapshot = snapshot
+                return children
+            self._primal.improve(node.lower if node.point is None else node.point, node.lower, node.upper)
+            self._abandoned += node.bound < self._incumbent.cutoff
+        self._closed_bound = min(self._closed_bound, node.bound)
+        return []
+
+    def _choose_next(self, children: list[Node]) -> bool:
+        """Set the next node. Returns whether the LP still stands at its parent."""
+        least = self._open[0][0] if self._open else math.inf
+        plunge = bool(children) and (children[0].bound <= least + T("plunge", 0.3) * min(self._incumbent.value - least, 1e100) or not self._open)
+        plunge = plunge and (children[0].bound > -math.inf or children[0].depth < 30)
+        self._current = children.pop(0) if plunge else None
+        for child in children:
+            heapq.heappush(self._open, (child.bound, next(self._order), child))
+        if not plunge and self._open and self._open[0][0] < self._incumbent.cutoff:
+            self._current = heapq.heappop(self._open)[2]
+        return plunge
+
+    def _bound(self) -> float:
+        current = self._current.bound if self._current else math.inf
+        return min(self._closed_bound, self._open[0][0] if self._open else math.inf, current, self._incumbent.value)
+
+    def _report(self) -> None:
+        self._run.report(self._nodes, self._incumbent.value, self._bound(), self._lifted.program.sense)

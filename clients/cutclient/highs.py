@@ -1,0 +1,48 @@
+"""HiGHS, set up for many small solves."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cutclient.run import Run
+from cutserver.arrays import Flags, Floats
+from cutserver.problem import Rows
+
+Status = highspy.HighsModelStatus
+_SLICE = 5000  # simplex iterations between looks at Ctrl-C
+
+
+def new_highs() -> Any:
+    highs = highspy._core._Highs()
+    for name, value in (
+        ("output_flag", False),
+        ("presolve", "off"),
+        ("threads", 1),
+        ("small_matrix_value", 1e-12),
+        ("large_matrix_value", 1e19),
+        ("simplex_iteration_limit", _SLICE),
+    ):
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, integer: Flags | None = None) -> bool:
+    """Replace the model. False if HiGHS refuses it."""
+    kinds = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)
+    sizes = (len(cost), len(rows.lower), len(rows.column), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
+    matrix = (rows.start[:-1].astype(np.int32), rows.column.astype(np.int32), rows.coefficient)
+    return highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds) != highspy.HighsStatus.kError
+
+
+def optimise(highs: Any, run: Run) -> Any:
+    """Solve, within the run's limits, and return the status. HiGHS's clock adds up over its runs."""
+    for _ in range(40):
+        run.check()
+        if run.settings.time_limit < np.inf:
+            highs.setOptionValue("time_limit", highs.getRunTime() + run.seconds_left + 1e-3)
+        highs.run()
+        status = highs.getModelStatus()
+        if status not in (Status.kIterationLimit, Status.kTimeLimit):
+            break
+    return status

@@ -1,0 +1,111 @@
+"""A solver's side of the service: the lifted model, kept open with its global bounds as they tighten."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cutclient.bnb.rows import one_row
+from cutclient.debug import Watch
+from cutclient.interface import Service
+from cutclient.model.lift import Lifted
+from cutclient.run import Run
+from cutclient.tune import T
+from cutserver.arrays import Floats
+from cutserver.problem import NO_ROWS, Problem, Rows, stack_rows
+from cutserver.result import Branching, Result
+
+_SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, and slows every call
+_NARROWEST = 1e-8  # relative; a blind split of anything narrower would only multiply nodes
+
+
+class Link:
+    def __init__(self, lifted: Lifted, service: Service, run: Run) -> None:
+        self.lifted, self.run = lifted, run
+        problem, settings = lifted.problem, run.settings
+        self.watch = Watch(lifted, settings.debug_solution)
+        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self.integer = lifted.two_valued & (self.lower == 0) & (self.upper == 1)
+        self.integer[problem.integer] = True
+        self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
+        self._rows = problem.rows
+        self._cut_options = settings.options(max_cuts=int(np.clip(problem.terms * T("cuts", 0.5), T("min_cuts", 100), 2000)), advise=False)
+        self._advice_options = settings.options(max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
+        self._separator = service.open(self._problem(math.inf))
+
+    def close(self) -> None:
+        self._separator.close()
+
+    def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Result:
+        result = self._separator.separate(point, lower, upper, rows=rows, options=self._cut_options)
+        self.run.count(result.cuts)
+        self.watch.reply(result, lower, upper, rows)
+        return result
+
+    def tighten(self, lower: Floats, upper: Floats, rows: Rows | None) -> Result:
+        """Bounds alone."""
+        result = self._separator.separate(np.zeros(len(lower)), lower, upper, rows=rows, options=replace(self._cut_options, max_cuts=0))
+        self.watch.reply(result, lower, upper, rows)
+        return result
+
+    def advise(self, point: Floats, lower: Floats, upper: Floats, rows: Rows | None, depth: int) -> Branching:
+        """The advice for the terms whose violation matters, cut down to the kind of split that is to be followed here.
+
+        Splits of z or along a diagonal do not converge alone, so they take turns with splits of factors.
+        """
+        excused = self.lifted.excuse(point, self.lifted.complete(point))
+        advice = self._separator.separate(excused, lower, upper, rows=rows, options=self._advice_options).branching
+        if not len(advice):
+            advice = self._separator.separate(point, lower, upper, rows=rows, options=self._advice_options).branching
+        kind = self.run.settings.branching if depth % 3 == 0 else "factor"
+        keep = self.lifted.factors[advice.column]
+        if kind == "product" and not keep.all():
+            keep = ~keep
+        splits = advice.splits if kind == "dominance" else NO_ROWS
+        return Branching(advice.column[keep], advice.value[keep], advice.score[keep], splits)
+
+    def blind_split(self, lower: Floats, upper: Floats) -> tuple[int, float] | None:
+        """Where to split when the LP gives no guidance: the middle of the widest factor or integer."""
+        size = np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
+        width = np.where((self.lifted.factors | self.integer) & (size < 1e15), (upper - lower) / size, 0.0)
+        if not width.max(initial=0.0) > _NARROWEST:
+            return None
+        column = int(width.argmax())
+        low, high, step = lower[column], upper[column], 10.0 * size[column]
+        return column, 0.0 if low == -high else low + step if high == math.inf else high - step if low == -math.inf else 0.5 * (low + high)
+
+    def confine(self, lower: Floats, upper: Floats) -> None:
+        """Round the integers' bounds, and fix each two-valued variable that has lost an end."""
+        whole, ends, problem = self._whole, self._two_valued, self.lifted.problem
+        if len(whole):
+            lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-6), np.floor(upper[whole] + 1e-6)
+        if len(ends):
+            low, high = problem.lower[ends], problem.upper[ends]
+            lower[ends], upper[ends] = np.where(lower[ends] > low, high, low), np.where(upper[ends] < high, low, high)
+
+    def narrow(self, lower: Floats, upper: Floats, objective: float, rows: Rows | None = None) -> None:
+        """Make these the global bounds, for solutions no worse than `objective`, and add rows that then hold."""
+        self.lower, self.upper = lower.copy(), upper.copy()
+        if rows:
+            self.watch.rows("a row from optimisation-based tightening", rows)
+            self._rows = stack_rows(self._rows, rows)
+        self._separator.replace(self._problem(objective))
+
+    def why_unresolved(self, bound: float) -> str:
+        names = self.lifted.program.names
+        unbounded = (self.lifted.factors & np.isinf(self.upper - self.lower))[: len(names)].nonzero()[0]
+        if len(unbounded):
+            return f"no finite bounds could be derived for {names[unbounded[0]]!r}, and the relaxation does not close without them"
+        if bound == -math.inf:
+            return "the relaxation has no lower bound; the model may be unbounded, or have a pole inside its box"
+        return "some boxes are too small to split, yet their LPs neither close the gap nor give a feasible point"
+
+    def _problem(self, objective: float) -> Problem:
+        lifted, rows = self.lifted, self._rows
+        column = lifted.cost.nonzero()[0]
+        if objective < math.inf and (len(column) <= T("short", _SHORT_OBJECTIVE) or np.isinf(self.upper - self.lower)[lifted.factors].any()):
+            most = objective - lifted.offset + 1e-9 * max(abs(objective), abs(lifted.offset), 1.0)
+            rows = stack_rows(rows, one_row(column, lifted.cost[column], -math.inf, most))
+        tables = {name: getattr(lifted.problem, name) for name in ("products", "monomials", "quadratics", "expressions")}
+        self.watch.objective_at_most(objective)
+        return Problem(self.lower, self.upper, integer=self._whole, rows=rows, **tables)

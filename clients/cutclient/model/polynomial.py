@@ -1,0 +1,117 @@
+"""Lift a graph to polynomials in columns. What is not polynomial, or is better left unexpanded, gets a column."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from cutclient.model.columns import Columns, Form, Monomial
+from cutclient.model.dag import ONE, Linear, Vertex
+from cutclient.model.program import Program
+from cutserver.problem import Operator
+
+Polynomial = dict[Monomial, float]
+
+_LARGEST_FORM = 500  # columns; larger ones take too long to certify
+_FLAT, _DEFINITE = 1e-13, 1e-7  # eigenvalues relative to the largest, with room inside the service's own thresholds
+
+
+def degree(monomial: Monomial) -> int:
+    return sum(power for _, power in monomial)
+
+
+class Expander:
+    def __init__(self, program: Program, columns: Columns) -> None:
+        self._program, self._columns = program, columns
+        self._binary = set(np.flatnonzero(program.integer & (program.lower >= 0) & (program.upper <= 1)).tolist())
+        self._bounded = set(np.flatnonzero(np.isfinite(program.lower) & np.isfinite(program.upper)).tolist())
+
+    def expand(self, roots: list[int]) -> list[Polynomial]:
+        dag, uses = self._program.dag, self._program.dag.uses(roots)
+        done: dict[int, Polynomial] = {}
+        for number in sorted(uses):
+            vertex = dag.vertices[number]
+            if vertex.kind == "variable":
+                done[number] = {((number, 1),): 1.0}
+                continue
+            polynomial = self._combine(vertex, [done[operand] for operand in vertex.operands])
+            if vertex.kind == "sum" and uses[number] > 1 and len(polynomial) > 1 and max(map(degree, polynomial)) > 1:
+                polynomial = self._as_monomial(polynomial)
+            done[number] = polynomial
+        return [done[root] for root in roots]
+
+    def linearise(self, polynomial: Polynomial, convex_side: float = 0.0) -> Linear:
+        """The polynomial as a sum of columns. Blocks that are convex when times `convex_side` stay whole."""
+        linear: Linear = defaultdict(float)
+        taken: Form = {}
+        for form in _blocks(polynomial) if convex_side else ():
+            if self._is_convex(form, convex_side):
+                linear[self._columns.of_form(form)] += 1.0
+                taken |= form
+        for monomial, weight in polynomial.items():
+            if not (taken and degree(monomial) == 2 and (monomial[0][0], monomial[-1][0]) in taken):
+                linear[self._columns.of_monomial(monomial) if monomial else ONE] += weight
+        return dict(linear)
+
+    def _combine(self, vertex: Vertex, operands: list[Polynomial]) -> Polynomial:
+        result: Polynomial = defaultdict(float)
+        if vertex.kind == "sum":
+            result[()] = vertex.constant
+            for operand, weight in zip(operands, vertex.weights, strict=True):
+                for monomial, share in operand.items():
+                    result[monomial] += weight * share
+        elif vertex.kind == "product":
+            # A product of two sums stays a product, unless one is only a shifted column.
+            if not any(len(p) == 1 or (len(p) == 2 and () in p and max(map(len, operands)) <= 8) for p in operands):
+                operands = [self._as_monomial(operand) for operand in operands]
+            for one, a in operands[0].items():
+                for other, b in operands[1].items():
+                    result[self._merged(one + other)] += a * b
+        elif vertex.kind == "power" and vertex.constant.is_integer() and 0 < vertex.constant < 2**16:
+            ((monomial, weight),) = (operands[0] if len(operands[0]) == 1 else self._as_monomial(operands[0])).items()
+            exponent = int(vertex.constant)
+            result[self._merged(tuple((column, power * exponent) for column, power in monomial))] = weight**exponent
+        else:
+            columns, argument = self._columns, self._columns.of_sum(self.linearise(operands[0]))
+            own = self._program.dag.add(vertex._replace(operands=(columns.vertex[argument],)))
+            leaf = columns.graph_vertex(Operator.COLUMN, argument)
+            root = columns.graph_vertex(Operator[vertex.kind.upper()], leaf, 0, vertex.constant)
+            result[((columns.of_graph(own, root, [argument]), 1),)] = 1.0
+        return {monomial: weight for monomial, weight in result.items() if weight}
+
+    def _as_monomial(self, polynomial: Polynomial) -> Polynomial:
+        return {((self._columns.of_sum(self.linearise(polynomial)), 1),): 1.0}
+
+    def _merged(self, factors: Monomial) -> Monomial:
+        powers: dict[int, int] = {}
+        for column, power in factors:
+            powers[column] = 1 if column in self._binary else powers.get(column, 0) + power
+        return tuple(sorted(powers.items()))
+
+    def _is_convex(self, form: Form, side: float) -> bool:
+        place = {column: at for at, column in enumerate({column for pair in form for column in pair})}
+        if not 1 < len(place) <= _LARGEST_FORM or any(side * form.get((column, column), 0.0) <= 0 for column in place):
+            return False
+        matrix = np.zeros((len(place), len(place)))
+        for (x, y), weight in form.items():
+            matrix[place[x], place[y]] = side * weight
+        values = np.linalg.eigvalsh(matrix + matrix.T)
+        # The service can give a singular form's tangents only within finite bounds.
+        return bool(values[0] >= (-_FLAT if self._bounded.issuperset(place) else _DEFINITE) * values[-1])
+
+
+def _blocks(polynomial: Polynomial) -> list[Form]:
+    """The quadratic part, split into forms that share no column."""
+    pairs = {(monomial[0][0], monomial[-1][0]): weight for monomial, weight in polynomial.items() if degree(monomial) == 2}
+    leader: dict[int, int] = {}
+
+    def find(column: int) -> int:
+        while (above := leader.setdefault(column, column)) != column:
+            leader[column] = column = leader[above]
+        return column
+
+    for x, y in pairs:
+        leader[find(x)] = find(y)
+    blocks: dict[int, Form] = defaultdict(dict)
+    for pair, weight in pairs.items():
+        blocks[find(pair[0])][pair] = weight
+    return list(blocks.values())

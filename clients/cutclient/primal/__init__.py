@@ -1,0 +1,1 @@
+"""Finding good solutions, for both of our solvers."""

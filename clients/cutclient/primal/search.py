@@ -1,0 +1,108 @@
+"""When to look for solutions, and how. Effort is counted, not timed, so that a solve repeats exactly."""
+
+import numpy as np
+
+from cutclient.model.program import Program
+from cutclient.primal.incumbent import Incumbent
+from cutclient.primal.linearised import Linearised
+from cutclient.primal.smooth import descend
+from cutclient.run import Run
+from cutserver.arrays import Floats
+
+_DENSE_WORK = 60**2 * 150  # variables squared times constraints, up to which SLSQP's dense steps are quick
+_SHARE_WITH, _SHARE_WITHOUT = 0.1, 0.4  # of the tree's work, with and without an incumbent
+_EVALUATIONS_PER_LP = 4
+
+
+class PrimalSearch:
+    def __init__(self, program: Program, run: Run) -> None:
+        self._program, self._run = program, run
+        self.incumbent = Incumbent(program, run)
+        self._linearised = Linearised(program, run)
+        self._random = np.random.default_rng(0)
+        self._evaluations = self._turn = self._failures = 0
+        self._tried: set[bytes] = set()
+        self._fixed = program.lower == program.upper
+
+    def is_due(self, tree_work: int) -> bool:
+        """Whether the search has had less than its share, given the LPs that the tree has solved."""
+        share = _SHARE_WITHOUT if self.incumbent.x is None else _SHARE_WITH
+        return self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP <= share * tree_work / (1 + 0.05 * min(self._failures, 60))
+
+    def is_new_assignment(self, point: Floats) -> bool:
+        """Whether the point's integers are whole, in a combination that no local solve has had."""
+        whole = point[: len(self._fixed)][self._program.integer]
+        return bool(len(whole)) and np.abs(whole - whole.round()).max() < 1e-6 and (whole.round() + 0.0).tobytes() not in self._tried
+
+    def improve(self, point: Floats, lower: Floats, upper: Floats) -> None:
+        """Search from a relaxation's point, within global bounds. Each call takes the next method in turn."""
+        program, size, before = self._program, len(self._fixed), self.incumbent.cutoff
+        lower, upper = lower[:size], upper[:size]
+        x = np.clip(point[:size], lower, upper)
+        self._turn += 1
+        if not program.bodies:
+            self._unconstrained(x, lower, upper)
+        else:
+            rounded = np.where(program.integer, np.clip(x.round(), np.ceil(lower - 1e-6), np.floor(upper + 1e-6)), x)
+            if (np.abs(rounded - x).max(initial=0.0) > 1e-6 and self._turn % 4 < 2) or (self._turn % 5 == 0 and not program.integer.any()):
+                found = self._linearised.fix_cover(rounded, lower, upper, self._turn)
+                if found is not None:
+                    self.incumbent.offer(found)
+                    rounded = np.where(program.integer, found.round(), found)
+            self.polish(rounded, lower, upper)
+        self._failures = 0 if self.incumbent.value < before else self._failures + 1
+
+    def polish(self, x: Floats, lower: Floats, upper: Floats) -> None:
+        """A local solve with the integers held."""
+        program = self._program
+        self._tried.add((x[program.integer] + 0.0).tobytes())
+        lower, upper = np.where(program.integer, x, lower), np.where(program.integer, x, upper)
+        self._evaluations += 1
+        self.incumbent.offer(x)
+        free = np.count_nonzero(lower < upper)
+        if not free:
+            return
+        x = self._linearised.descend(x, lower, upper)
+        improved = self.incumbent.offer(x)
+        # Successive LPs end quickly at a vertex but creep towards any other optimum.
+        if free**2 * (free + len(program.bodies)) <= _DENSE_WORK and (improved or self.incumbent.x is None or self._turn % 4 == 0):
+            self._descend(x, lower, upper)
+
+    def proves_unbounded(self) -> bool:
+        """Whether, with some variables held at the incumbent, the rest is a linear program without a bound."""
+        x = self.incumbent.x
+        return x is not None and any(self._linearised.has_ray(x, turn) for turn in range(2))
+
+    def _descend(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        x, evaluations = descend(self._program, x, lower, upper, self._run)
+        self._evaluations += evaluations
+        self.incumbent.offer(x)
+        return x
+
+    def _unconstrained(self, x: Floats, lower: Floats, upper: Floats) -> None:
+        """Descend, round, and try single moves; every other time from a shaken incumbent instead."""
+        integer = self._program.integer
+        if self._turn % 2 == 0 and self.incumbent.x is not None:
+            shaken = self._random.random(len(x)) < max(0.2, 1.5 / len(x))
+            fresh = self._random.uniform(np.maximum(lower, x - 1e3), np.minimum(upper, x + 1e3))
+            x = np.clip(np.where(shaken, fresh, self.incumbent.x), lower, upper)
+        x = self._descend(x, lower, upper)
+        if integer.any():
+            x = self._step_integers(np.where(integer, x.round(), x), lower, upper)
+            self._descend(x, np.where(integer, x, lower), np.where(integer, x, upper))
+            self.incumbent.offer(x)
+
+    def _step_integers(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Move one integer by one, down the steepest slope, while that helps."""
+        tape = self._program.tape
+        for _ in range(10 * len(x)):
+            self._evaluations += 2
+            values, entries = tape.jacobian(x)
+            slope = np.bincount(tape.pattern[1], np.nan_to_num(entries), len(x))
+            step = -np.sign(slope) * self._program.integer
+            gain = np.where((x + step >= lower) & (x + step <= upper), -slope * step, 0.0)
+            trial = x + step * (np.arange(len(x)) == gain.argmax())
+            if not (gain.max() > 0 and tape.values(trial)[0] < values[0]):
+                break
+            x = trial
+        return x

@@ -1,0 +1,83 @@
+"""SCIP's own columns for products, as a problem for the service.
+
+SCIP may tie a column to its expression in one direction only. A cut that holds when every column has its expression's
+value still keeps every solution of the model.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cutclient.model.columns import rows_from
+from cutclient.scip import native
+from cutclient.scip.plugin import global_bounds
+from cutserver.arrays import starts
+from cutserver.errors import InvalidRequest
+from cutserver.problem import Monomials, Problem
+
+_LONGEST_ROW = 100
+_FROM_A_CONSTRAINT = 2  # SCIP_ROWORIGINTYPE_CONS
+
+
+class Mapping:
+    """Valid until SCIP restarts or ends the solve. `problem` is None if SCIP has no column for any product."""
+
+    def __init__(self, model: Any, scip: int, name: str) -> None:
+        self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
+        self._column: dict[int, int] = {}
+        terms = self._terms(scip)
+        rows = self._rows(model) if terms else []
+        self.variables = [self._known[pointer] for pointer in self._column]
+        self.native = native.Variables(scip, list(self._column), name, is_separator=True)
+        self.problem: Problem | None = None
+        if not any(len(factors) > 1 for _, factors, _ in terms):
+            return
+        factors = np.array([factor for _, listed, _ in terms for factor in listed])
+        start = starts(np.array([len(listed) for _, listed, _ in terms]))
+        try:
+            self.problem = Problem(
+                *global_bounds(self.variables),
+                integer=[at for at, variable in enumerate(self.variables) if variable.vtype() in ("BINARY", "INTEGER")],
+                monomials=Monomials([term[0] for term in terms], start, *factors.T, [term[2] for term in terms]),
+                rows=rows_from(*([row[at] for row in rows] for at in range(3))),
+            )
+        except InvalidRequest:
+            return  # SCIP let one variable stand for an expression in itself.
+
+    def _number(self, pointer: int) -> int:
+        return self._column.setdefault(pointer, len(self._column))
+
+    def _terms(self, scip: int) -> list[tuple[int, list[tuple[int, int]], float]]:
+        """Each product and whole power that has a column, with its factors' columns and powers."""
+        terms = []
+        factor: dict[int, tuple[int, int]] = {}  # by expression: a variable, and the power of it that it is
+        for node in native.walk(native.active_expressions(scip)):
+            own = native.column_of(node.pointer)
+            listed = [factor.get(child) for child in node.children]
+            scale = 1.0
+            if node.kind == "pow" and listed[0] and native.number_of(node) in range(2, 100):
+                listed = [(listed[0][0], listed[0][1] * int(native.number_of(node)))]
+                factor[node.pointer] = listed[0]
+            elif node.kind == "prod":
+                scale = native.number_of(node)
+            else:
+                listed = []
+            if own in self._known:
+                factor[node.pointer] = (own, 1)
+                if listed and all(listed):
+                    terms.append((self._number(own), [(self._number(v), power) for v, power in listed], scale))
+        return terms
+
+    def _rows(self, model: Any) -> list[tuple[dict[int, float], float, float]]:
+        """The model's own short rows that hold a factor or a result."""
+        rows, involved = [], set(self._column)
+        for row in model.getLPRowsData():
+            if row.isLocal() or row.isModifiable() or not 1 < row.getNNonz() <= _LONGEST_ROW:
+                continue
+            if row.getOrigintype() != _FROM_A_CONSTRAINT or row.getConsOriginConshdlrtype() == "nonlinear":
+                continue
+            pointers = [column.getVar().ptr() for column in row.getCols()]
+            if not involved.isdisjoint(pointers):
+                linear = {self._number(pointer): value for pointer, value in zip(pointers, row.getVals(), strict=True)}
+                rows.append((linear, row.getLhs() - row.getConstant(), row.getRhs() - row.getConstant()))
+        return rows

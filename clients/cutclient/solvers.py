@@ -1,0 +1,92 @@
+"""`solve`: a model or a file, by any of the four solvers."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from cutclient.bnb.search import Search
+from cutclient.connection import Service, connect
+from cutclient.errors import ModelError
+from cutclient.link import Link
+from cutclient.model.build import Model
+from cutclient.model.lift import Lifted
+from cutclient.model.program import Program
+from cutclient.model.read import from_scip, read_scip
+from cutclient.outcome import Outcome, Verdict
+from cutclient.run import Progress, Run, Settings
+from cutclient.scip.handler import solve_with_handler
+from cutclient.scip.native_solve import solve_natively
+
+SOLVERS = ("scip", "scip-conshdlr", "bnb", "scip-alone")
+REPORTED_TOLERANCE = 1e-5  # no solution is reported that violates the model by more; our own solvers keep within 1e-6
+
+
+def solve(
+    model: Model | str | Path,
+    solver: str = "scip",
+    *,
+    server: Service | str | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Outcome:
+    """Solve a model, or the one in a file. `server` is an address or a connection; without it the engine is embedded."""
+    if solver not in SOLVERS:
+        raise ModelError(f"the solver is {solver!r}: choose from {', '.join(SOLVERS)}")
+    checked = Settings(**settings)
+    began = time.perf_counter()
+    scip = None if isinstance(model, Model) else read_scip(Path(model))
+    program = Program(model if isinstance(model, Model) else from_scip(scip))
+    reading = time.perf_counter() - began
+    with ExitStack() as stack:
+        service = server if isinstance(server, Service) or solver == "scip-alone" else stack.enter_context(connect(server))
+        run = Run(checked, progress, spent=reading)
+        stack.enter_context(_catching_ctrl_c(run))
+        if solver in ("scip", "scip-alone"):
+            verdict = solve_natively(program, scip, service if solver == "scip" else None, run)
+        else:
+            lifted = Lifted(program.without_objective_variables(), checked.grouping, checked.reduced)
+            link = stack.enter_context(closing(Link(lifted, service, run)))
+            verdict = Search(link).solve() if solver == "bnb" else solve_with_handler(link)
+            verdict = verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+        return _outcome(verdict, program, run)
+
+
+@contextmanager
+def _catching_ctrl_c(run: Run) -> Iterator[None]:
+    """The first Ctrl-C stops the solve at its next check; a second one is Python's own."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        run.interrupted = True
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _outcome(verdict: Verdict, program: Program, run: Run) -> Outcome:
+    def shown(value: float) -> float | None:
+        return float(program.sense * value) + 0.0 if math.isfinite(value) else None
+
+    outcome = Outcome(verdict.status, verdict.reason, nodes=verdict.nodes, cuts=run.cuts_by_family())
+    value, violation = (math.inf, 0.0) if verdict.x is None else program.assess(verdict.x)
+    if violation > REPORTED_TOLERANCE:
+        value = math.inf
+        if verdict.status in ("optimal", "unbounded"):
+            outcome.status, outcome.reason = "unresolved", f"the solver's best solution violates the model by {violation:g}"
+    elif verdict.x is not None and verdict.status != "unbounded":
+        outcome.objective, outcome.solution = shown(value), dict(zip(program.names, verdict.x.tolist(), strict=True))
+    if verdict.status not in ("infeasible", "unbounded"):
+        outcome.bound, outcome.root_bound = shown(min(verdict.bound, value)), shown(min(verdict.root_bound, value))
+    outcome.seconds = time.perf_counter() - run.began
+    return outcome
