@@ -5,7 +5,7 @@ PROTO_OUT ?= .
 .PHONY: demo test lint proto install
 
 demo: .venv/.installed
-	$(BIN)/python examples/demo.py
+	$(BIN)/python -m examples.demo
 
 # The kernels are compiled once, before the test processes start.
 test: .venv/.installed-dev

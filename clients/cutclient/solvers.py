@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,25 +35,36 @@ def solve(
     **settings: Any,
 ) -> Outcome:
     """Solve a model, or the one in a file. `server` is an address or a connection; without it the engine is embedded."""
-    if solver not in SOLVERS:
-        raise ModelError(f"the solver is {solver!r}: choose from {', '.join(SOLVERS)}")
-    checked = Settings(**settings)
-    began = time.perf_counter()
-    scip = None if isinstance(model, Model) else read_scip(Path(model))
-    program = Program(model if isinstance(model, Model) else from_scip(scip))
-    reading = time.perf_counter() - began
-    with ExitStack() as stack:
-        service = server if isinstance(server, Service) or solver == "scip-alone" else stack.enter_context(connect(server))
-        run = Run(checked, progress, spent=reading)
-        stack.enter_context(_catching_ctrl_c(run))
-        if solver in ("scip", "scip-alone"):
-            verdict = solve_natively(program, scip, service if solver == "scip" else None, run)
-        else:
-            lifted = Lifted(program.without_objective_variables(), checked.grouping, checked.reduced)
-            link = stack.enter_context(closing(Link(lifted, service, run)))
-            verdict = Search(link).solve() if solver == "bnb" else solve_with_handler(link)
-            verdict = verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
-        return _outcome(verdict, program, run)
+    job = Job(model, solver, **settings)
+    if isinstance(server, Service) or solver == "scip-alone":
+        return job.run(server if isinstance(server, Service) else None, progress)
+    with connect(server) as service:
+        return job.run(service, progress)
+
+
+class Job:
+    """A checked solve. Bad input fails here, before a service is started or a file is written."""
+
+    def __init__(self, model: Model | str | Path, solver: str, **settings: Any) -> None:
+        if solver not in SOLVERS:
+            raise ModelError(f"the solver is {solver!r}: choose from {', '.join(SOLVERS)}")
+        self._solver, self._settings, began = solver, Settings(**settings), time.perf_counter()
+        self._scip = None if isinstance(model, Model) else read_scip(Path(model))
+        self._program = Program(model if isinstance(model, Model) else from_scip(self._scip))
+        self._reading = time.perf_counter() - began
+
+    def run(self, service: Service | None, progress: Progress | None) -> Outcome:
+        program, settings, solver = self._program, self._settings, self._solver
+        run = Run(settings, progress, spent=self._reading)
+        with _catching_ctrl_c(run):
+            if service is None or solver in ("scip", "scip-alone"):
+                verdict = solve_natively(program, self._scip, service if solver == "scip" else None, run)
+            else:
+                lifted = Lifted(program.without_objective_variables(), settings.grouping, settings.reduced)
+                with closing(Link(lifted, service, run)) as link:
+                    verdict = Search(link).solve() if solver == "bnb" else solve_with_handler(link)
+                verdict = verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+            return _outcome(verdict, program, run)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ class Model:
         self.variables: list[Variable] = []
         self._names: set[str] = set()
         self._constraints: list[Constraint] = []
-        self._objective: Expression = total([])
+        self.objective: Expression = total([])
         self._sense = 1.0
 
     def variable(self, name: str, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False) -> Variable:
@@ -31,10 +31,10 @@ class Model:
         self._constraints.append(constraint)
 
     def minimize(self, objective: Operand) -> None:
-        self._objective, self._sense = total([objective]), 1.0
+        self.objective, self._sense = total([objective]), 1.0
 
     def maximize(self, objective: Operand) -> None:
-        self._objective, self._sense = total([objective]), -1.0
+        self.objective, self._sense = total([objective]), -1.0
 
 
 def as_bound(value: float) -> float:

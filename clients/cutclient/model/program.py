@@ -25,7 +25,7 @@ class Program:
         self.upper = np.array([variable.upper for variable in variables], float)
         self.integer = np.array([variable.integer for variable in variables], bool)
         self.dag = Dag(len(variables))
-        roots = [model._objective * model._sense, *(constraint.body for constraint in constraints)]
+        roots = [model.objective * model._sense, *(constraint.body for constraint in constraints)]
         self.objective, *self.bodies = self.dag.absorb(roots, variables)
         self.least = np.array([constraint.lower for constraint in constraints], float)
         self.most = np.array([constraint.upper for constraint in constraints], float)

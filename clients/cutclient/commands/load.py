@@ -1,0 +1,56 @@
+"""`cutclient load`."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cutclient.commands import shared
+from cutclient.errors import ModelError
+
+
+def load(
+    server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The service to load.")] = "127.0.0.1:50051",
+    terms: Annotated[int, typer.Option(min=1, max=5_000_000, help="In each synthetic request.")] = 1000,
+    clients: Annotated[int, typer.Option(min=1, max=10_000, help="Connections, each with one call at a time.")] = 4,
+    seconds: Annotated[float, typer.Option(help="How long to send.")] = 10.0,
+    as_json: shared.AsJson = False,
+    unary: Annotated[bool, typer.Option("--unary", help="Send the problem with every call, in place of streaming.")] = False,
+    rate: Annotated[float | None, typer.Option(help="Calls a second in all; latency counts from the planned time.")] = None,
+    replay: Annotated[Path | None, typer.Option(metavar="FILE", help="Send the requests of `solve --record`.")] = None,
+    families: shared.Families = "",
+    processes: Annotated[int, typer.Option(min=1, max=256, help="Share the clients among this many.")] = 1,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the latencies.")] = None,
+    token_file: shared.TokenFile = None,
+    tls: shared.Tls = False,
+    tls_ca: shared.TlsCa = None,
+    tls_cert: shared.TlsCert = None,
+    tls_key: shared.TlsKey = None,
+) -> None:
+    """Put load on a server, and report its throughput and latency."""
+    from rich.console import Console
+
+    from cutclient.channel import Endpoint
+    from cutclient.connection import connect
+    from cutclient.load import drive, report, workload
+
+    for flag, value in (("--seconds", seconds), ("--rate", rate)):
+        if value is not None and not 0 < value < math.inf:
+            raise ModelError(f"{flag} is {value}: it must be positive and finite")
+    shared.require_writable(plot)
+    requests = workload.recorded_requests(replay) if replay else workload.synthetic_requests(terms, families)
+    security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
+    connect(server, **security).close()
+    plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary, rate, processes)
+    tally = drive.drive(plan, requests)
+    summary = report.summarise(plan, tally)
+    print(json.dumps(summary)) if as_json else Console(markup=False, highlight=False).print(report.table(summary))
+    for warning in summary["warnings"]:
+        print(f"cutclient: warning: {warning}", file=sys.stderr)
+    if plot:
+        report.draw(summary, tally, plot)
+    if tally.wrong:
+        raise typer.Exit(1)

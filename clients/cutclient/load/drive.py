@@ -1,0 +1,133 @@
+"""Send the load. Each client is a thread with its own connection; several processes can share the clients."""
+
+import multiprocessing
+import time
+from array import array
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from threading import Event
+
+import grpc
+
+from cutclient.channel import SEPARATE, Endpoint
+from cutclient.errors import ServiceUnavailable
+from cutclient.load.workload import Request
+from cutclient.remote import Stream
+
+_TIMEOUT = 30.0
+_PAUSE_AFTER_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Plan:
+    endpoint: Endpoint
+    clients: int
+    seconds: float
+    unary: bool
+    rate: float | None  # calls a second in all; None: each client sends as soon as it has its reply
+    processes: int
+
+
+@dataclass
+class Tally:
+    latencies: array = field(default_factory=lambda: array("d"))
+    errors: Counter[str] = field(default_factory=Counter)
+    terms: int = 0
+    cuts: int = 0
+    checked: int = 0
+    wrong: int = 0
+    unsent: int = 0  # planned calls that the clients never got to
+    seconds: float = 0.0
+    busy: float = 0.0  # the largest share of one core that a generating process used
+
+    def add(self, other: "Tally") -> None:
+        for name in ("latencies", "errors", "terms", "cuts", "checked", "wrong", "unsent"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.seconds, self.busy = max(self.seconds, other.seconds), max(self.busy, other.busy)
+
+
+class _Client:
+    def __init__(self, plan: Plan, number: int, requests: list[Request], seen: dict[int, tuple[bytes, int]]) -> None:
+        self._plan, self._number, self._requests, self._seen = plan, number, requests, seen
+        self._channel = plan.endpoint.channel()
+        self._unary = self._channel.unary_unary(SEPARATE)
+        self._stream: Stream | None = None
+        self._problem: bytes | None = None
+
+    def run(self, began: float, stop: Event) -> Tally:
+        plan, tally, sent = self._plan, Tally(), 0
+        while not stop.is_set():
+            now = time.perf_counter()
+            # At a fixed rate, latency counts from the planned time, so a slow reply is charged to the calls behind it.
+            planned = now if plan.rate is None else began + (sent * plan.clients + self._number) / plan.rate
+            if max(planned, now) >= began + plan.seconds:
+                tally.unsent = int(max(began + plan.seconds - planned, 0.0) * (plan.rate or 0.0) / plan.clients)
+                break
+            if planned > now:
+                stop.wait(planned - now)
+            self._call((sent + self._number) % len(self._requests), planned, tally)
+            sent += 1
+        self._drop_stream()
+        self._channel.close()
+        return tally
+
+    def _call(self, index: int, planned: float, tally: Tally) -> None:
+        request = self._requests[index]
+        try:
+            reply = self._exchange(request)
+        except (grpc.RpcError, ServiceUnavailable) as error:
+            tally.errors[error.code().name if isinstance(error, grpc.RpcError) else "ENDED"] += 1
+            self._drop_stream()
+            time.sleep(_PAUSE_AFTER_ERROR)
+            return
+        tally.latencies.append(time.perf_counter() - planned)
+        # A reply that is the same as one already checked needs no decoding.
+        known, count = self._seen.get(index, (None, 0))
+        if reply != known:
+            count, wrong = request.count_cuts(reply)
+            self._seen[index] = reply, count
+            tally.checked, tally.wrong = tally.checked + count, tally.wrong + wrong
+        tally.terms, tally.cuts = tally.terms + request.terms, tally.cuts + count
+
+    def _exchange(self, request: Request) -> bytes:
+        endpoint = self._plan.endpoint
+        if self._plan.unary:
+            return self._unary(request.problem + request.rest, timeout=_TIMEOUT, metadata=endpoint.metadata)
+        data = request.rest if self._problem is request.problem else request.problem + request.rest
+        self._stream, self._problem = self._stream or Stream(self._channel, endpoint, _TIMEOUT), request.problem
+        return self._stream.exchange(data)
+
+    def _drop_stream(self) -> None:
+        if self._stream:
+            self._stream.close()
+        self._stream = self._problem = None
+
+
+def _run_clients(plan: Plan, numbers: range, requests: list[Request]) -> Tally:
+    seen: dict[int, tuple[bytes, int]] = {}
+    clients, total, stop = [_Client(plan, number, requests, seen) for number in numbers], Tally(), Event()
+    began, used = time.perf_counter(), time.process_time()
+    with ThreadPoolExecutor(len(clients)) as threads:
+        futures = [threads.submit(client.run, began, stop) for client in clients]
+        try:
+            for future in futures:
+                future.result()
+        except KeyboardInterrupt:
+            stop.set()
+    for future in futures:
+        total.add(future.result())
+    total.seconds = time.perf_counter() - began if stop.is_set() else max(time.perf_counter() - began, plan.seconds)
+    total.busy = (time.process_time() - used) / total.seconds
+    return total
+
+
+def drive(plan: Plan, requests: list[Request]) -> Tally:
+    count = min(plan.processes, plan.clients)
+    if count == 1:
+        return _run_clients(plan, range(plan.clients), requests)
+    total = Tally()
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+        for future in [pool.submit(_run_clients, plan, range(at, plan.clients, count), requests) for at in range(count)]:
+            total.add(future.result())
+    return total

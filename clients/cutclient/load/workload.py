@@ -1,0 +1,70 @@
+"""The requests to send, and the check of a reply."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cutclient.errors import ModelError
+from cutclient.load.synthetic import synthetic
+from cutclient.recording import read_recording
+from cutserver import wire
+from cutserver.arrays import Floats, owners
+from cutserver.options import Options
+from cutserver.problem import Node, Problem
+from cutserver.v1 import cutserver_pb2 as pb
+
+_POINTS, _WITNESSES = 8, 8
+
+
+@dataclass
+class Request:
+    problem: bytes  # encoded messages can be joined, so problem + rest is a whole request
+    rest: bytes
+    terms: int
+    columns: int
+    point: Floats | None
+    witnesses: tuple[Floats, ...] = ()  # feasible points, where some are known
+
+    def count_cuts(self, reply: bytes) -> tuple[int, int]:
+        """A reply's cuts, and how many fail the check: each must cut the point off as it says, and no witness."""
+        cuts = wire.decode_response(reply, self.columns).cuts
+        owner, wrong = owners(cuts.start), np.zeros(len(cuts), bool)
+
+        def excess(point: Floats) -> tuple[Floats, Floats]:
+            shares = cuts.coefficient * point[cuts.column]
+            return np.bincount(owner, shares, len(cuts)) - cuts.upper, 1e-12 * np.bincount(owner, np.abs(shares), len(cuts))
+
+        if self.point is not None:
+            (violation, noise), norm = excess(self.point), np.sqrt(np.bincount(owner, cuts.coefficient**2, len(cuts)))
+            wrong |= ~(np.abs(violation - cuts.efficacy * norm) <= noise + 1e-9 * violation) | ~(cuts.efficacy > 0)
+        for witness in self.witnesses:
+            violation, noise = excess(witness)
+            wrong |= ~(violation <= noise + 1e-12)
+        return len(cuts), int(wrong.sum())
+
+
+def _encode_problem(problem: Problem) -> bytes:
+    return wire.encode_request(problem, Node(), Options())
+
+
+def synthetic_requests(terms: int, families: str) -> list[Request]:
+    problem, feasible, nearby = synthetic(terms)
+    encoded, options = _encode_problem(problem), Options(families=families or (), max_cuts=2 * terms)
+    witnesses = tuple(feasible() for _ in range(_WITNESSES))
+    points = [nearby() for _ in range(_POINTS)]
+    return [Request(encoded, wire.encode_request(None, Node(p), options), terms, problem.columns, p, witnesses) for p in points]
+
+
+def recorded_requests(path: Path) -> list[Request]:
+    requests, problem, encoded = [], None, b""
+    for data in read_recording(path):
+        message = wire.parse_request(data)
+        request = wire.read_request(message)
+        if request.problem is not None:
+            problem, encoded = request.problem, pb.SeparateRequest(problem=message.problem).SerializeToString()
+            message.ClearField("problem")
+        if problem is None:
+            raise ModelError(f"{path} is damaged: its first request has no problem")
+        requests.append(Request(encoded, message.SerializeToString(), problem.terms, problem.columns, request.node.point))
+    return requests

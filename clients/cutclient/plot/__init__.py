@@ -1,0 +1,1 @@
+"""Pictures of terms and relaxations. They need the extra `plot`."""

@@ -1,0 +1,20 @@
+"""Figures that need no screen."""
+
+from pathlib import Path
+from typing import Any
+
+from cutclient.errors import ModelError
+
+
+def new_figure(width: float, height: float) -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ModelError("pictures need matplotlib: pip install matplotlib") from None
+    return Figure((width, height), dpi=110, layout="constrained")
+
+
+def save(figure: Any, path: Path) -> None:
+    if path.suffix.lower().removeprefix(".") not in figure.canvas.get_supported_filetypes():
+        raise ModelError(f"cannot write {path}: the name must end in .png, .svg or .pdf")
+    figure.savefig(path)

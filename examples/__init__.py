@@ -1,0 +1,1 @@
+"""Example models. Run each as `python -m examples.NAME` from the repository's root."""
