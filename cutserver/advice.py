@@ -19,10 +19,10 @@ from cutserver.geometry.rounding import INF, clamp
 from cutserver.jit import inline, kernel
 from cutserver.options import BranchingRule, Options
 from cutserver.problem import NO_ROWS, Monomials, Products, Quadratics, Rows
-from cutserver.result import NO_BRANCHING, Branching
+from cutserver.result import NO_BRANCHING, Branching, Indices
 from cutserver.structure import Powers, Structure
 
-_MOST_CANDIDATES, _MOST_SPLITS = 64, 4
+_MOST_CANDIDATES, _MOST_SPLITS = 32, 4
 _FACTOR_SHARE, _Z_SHARE = 0.5, 0.324
 _Z_PLACE = 0.20318786997997995  # the root of ln b = 2·(b − 1)
 _NARROWEST = 1e-11  # of a column's magnitude; rounding blurs anything narrower
@@ -115,48 +115,58 @@ def _z_split(products: Products, term: int, box: Box) -> float:
 
 
 @kernel
-def _score(
-    factors: _Factors, products: Products, violation: Floats, box: Box, settings: tuple[float, bool], score: Floats, split: Floats
-) -> int:
-    """Fill in each column's score and split, and return the best factor, or −1. `violation` becomes each term's weight."""
-    tolerance, by_volume = settings
-    best = -1
+def _score(factors: _Factors, products: Products, violation: Floats, box: Box, settings: tuple[float, bool], by_column: Floats) -> None:
+    """Fill in `by_column`. `violation` becomes each bounded product's weight, and 0 for other terms."""
+    (tolerance, by_volume), score, width, owner = settings, by_column[0], by_column[1], by_column[2]
     for column in range(len(score)):
-        score[column] = 0.0
+        score[column], width[column], owner[column] = 0.0, _relative_width(box, column), -1.0
     for term in range(len(violation)):
         weight, widest = violation[term], 0.0
         violation[term] = 0.0
         if not weight > tolerance:
             continue
         for entry in range(factors.start[term], factors.start[term + 1]):
-            widest = max(widest, _relative_width(box, factors.column[entry]))
+            widest = max(widest, width[factors.column[entry]])
         if term < len(products.z):
             x, y = products.x[term], products.y[term]
             area = (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y])
-            if 0.0 < area < INF:
-                violation[term] = weight = abs(products.coefficient[term]) * area / 6.0 if by_volume else weight
-        for entry in range(factors.start[term], factors.start[term + 1]):
-            column = factors.column[entry]
-            if widest > 0.0 and _relative_width(box, column) > 0.0:
-                if score[column] == 0.0:
-                    split[column] = _factor_split(box, column, by_volume)
-                score[column] += min(weight, INFINITE) * _FACTOR_SHARE * _relative_width(box, column) / widest
-                best = column if score[column] > 0.0 and (best < 0 or score[column] > score[best]) else best
-    for term in range(len(products.z) if best >= 0 else 0):
+            if 0.0 < area < INF and widest > 0.0:
+                violation[term] = weight = min(abs(products.coefficient[term]) * area / 6.0, INFINITE) if by_volume else weight
+        for entry in range(factors.start[term], factors.start[term + 1] if widest > 0.0 else 0):
+            score[factors.column[entry]] += weight * _FACTOR_SHARE * (width[factors.column[entry]] / widest)
+    for term in range(len(products.z)):
         z = products.z[term]
-        if violation[term] > 0.0 and score[z] == 0.0 and 0.0 < _relative_width(box, z) and box.upper[z] - box.lower[z] < INF:
-            score[z], split[z] = min(violation[term], INFINITE) * _Z_SHARE, _z_split(products, term, box)
-    return best
+        if violation[term] > 0.0 and score[z] == 0.0 and 0.0 < width[z] < _UNBOUNDED:
+            score[z], owner[z] = violation[term] * _Z_SHARE, term
+
+
+@kernel
+def _list_best(products: Products, box: Box, by_volume: bool, by_column: Floats, column: Indices, out: Floats) -> int:
+    """Insert each column among the best so far. A term's widest factor outscores its z, so a factor comes first."""
+    count, score, owner = 0, by_column[0], by_column[2]
+    for candidate in range(len(score)):
+        if score[candidate] > (out[1, count - 1] if count == len(column) else 0.0):
+            count = min(count + 1, len(column))
+            at = count - 1
+            while at > 0 and out[1, at - 1] < score[candidate]:
+                column[at], out[1, at] = column[at - 1], out[1, at - 1]
+                at -= 1
+            column[at], out[1, at] = candidate, score[candidate]
+    for at in range(count):
+        term = int(owner[column[at]])
+        out[0, at] = _z_split(products, term, box) if term >= 0 else _factor_split(box, column[at], by_volume)
+    return count
 
 
 @kernel
 def _diagonals(products: Products, weight: Floats, box: Box, column: Ints, coefficient: Floats, upper: Floats) -> int:
     """For the heaviest products, the box's diagonal whose children's envelopes lie on the side where z errs."""
     for count in range(len(upper)):
-        term = 0
+        term, heaviest = 0, 0.0
         for other in range(len(products.z)):
-            term = other if weight[other] > weight[term] else term
-        if not weight[term] > 0.0:
+            if weight[other] > heaviest:
+                term, heaviest = other, weight[other]
+        if heaviest == 0.0:
             return count
         weight[term] = 0.0
         x, y = products.x[term], products.y[term]
@@ -173,7 +183,7 @@ class Adviser:
         self._structure = structure
         self._violation = np.empty(structure.problem.terms)
         self._values = np.empty(len(structure.graph.operation) if structure.graph else 0)
-        self._score, self._split = np.empty((2, structure.columns))
+        self._by_column = np.empty((3, structure.columns))  # the score, the relative width, and the product whose z it is
 
     def measure(self, point: Floats) -> float:
         """The largest violation of a term. `advise` uses what this finds."""
@@ -189,18 +199,11 @@ class Adviser:
         return max(worst, float(self._violation[others:].max()))
 
     def advise(self, box: Box, options: Options) -> Branching:
-        products, score = self._structure.products, self._score
-        settings = float(options.feasibility_tolerance), options.branching_rule == BranchingRule.VOLUME
-        factor = _score(self._factors, products, self._violation, box, settings, score, self._split)
-        if factor < 0:
-            return NO_BRANCHING
-        column = score.nonzero()[0]
-        if len(column) > _MOST_CANDIDATES:
-            column = column[np.argpartition(-score[column], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
-            if factor not in column:
-                column[score[column].argmin()] = factor
-        column = column[np.lexsort((column, -score[column]))]
-        return Branching(column.astype(np.int32), self._split[column], score[column], self._splits(box))
+        products, by_volume = self._structure.products, options.branching_rule == BranchingRule.VOLUME
+        _score(self._factors, products, self._violation, box, (float(options.feasibility_tolerance), by_volume), self._by_column)
+        column, out = np.empty(_MOST_CANDIDATES, np.int32), np.empty((2, _MOST_CANDIDATES))
+        count = _list_best(products, box, by_volume, self._by_column, column, out)
+        return Branching(column[:count], out[0, :count], out[1, :count], self._splits(box)) if count else NO_BRANCHING
 
     def _splits(self, box: Box) -> Rows:
         if not len(self._structure.products.z):

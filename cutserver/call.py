@@ -1,9 +1,7 @@
 """What a family works with in one call."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +12,10 @@ from cutserver.geometry.box import Box
 from cutserver.geometry.lines import Links, by_product, project
 from cutserver.geometry.pool import Pool, absorb, new_pool
 from cutserver.geometry.region import MAX_VERTICES
+from cutserver.lanes import in_lanes, lanes_for
 from cutserver.options import DEFAULTS
 from cutserver.problem import Rows, stack_rows
 from cutserver.structure import Structure
-
-_WORTH_A_THREAD = 300_000  # nanoseconds of work; handing over takes about 100,000
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_LANES = min(_CORES, 4)
-
-
-@cache
-def _threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_LANES - 1, "cutserver-lane")
 
 
 class NodeRows:
@@ -93,21 +83,21 @@ class Call:
 
     def share(self, count: int, nanoseconds: int, work: Callable[[Lane], Any]) -> None:
         """Run `work` over `count` terms that take about this long each. The cuts' order does not depend on threads."""
-        lanes = min(_LANES, count * nanoseconds // _WORTH_A_THREAD, count)
-        if lanes < 2:
-            work(Lane(0, count, self.pool, self.planar))
-            return
-        while len(self._spare) < lanes - 1:
-            self._spare.append(new_pool(self.structure.columns, len(self.pool.record)))
-        pending = []
-        for lane, pool in zip(range(1, lanes), self._spare, strict=False):
-            pool.state.base[0] = self.pool.state
-            pool.state["cuts"] = pool.state["entries"] = pool.state["lost"] = 0
-            planar = self.planar._replace(vertices=np.empty((MAX_VERTICES, 2)))
-            pending.append(_threads().submit(work, Lane(count * lane // lanes, count * (lane + 1) // lanes, pool, planar)))
-        work(Lane(0, count // lanes, self.pool, self.planar))
-        for future, pool in zip(pending, self._spare, strict=False):
-            future.result()
+        pools = [self.pool]
+        for lane in range(1, lanes_for(count, nanoseconds)):
+            if len(self._spare) < lane:
+                self._spare.append(new_pool(self.structure.columns, len(self.pool.record)))
+            pools.append(self._spare[lane - 1])
+            state = pools[lane].state
+            state.base[0] = self.pool.state
+            state["cuts"] = state["entries"] = state["lost"] = 0
+
+        def run(lane: int, first: int, last: int) -> None:
+            planar = self.planar._replace(vertices=np.empty((MAX_VERTICES, 2))) if lane else self.planar
+            work(Lane(first, last, pools[lane], planar))
+
+        in_lanes(count, nanoseconds, run)
+        for pool in pools[1:]:
             absorb(self.pool, pool)
 
 

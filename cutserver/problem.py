@@ -275,7 +275,9 @@ def _refuse_cycles(problem: Problem) -> None:
     size = columns + len(graph.operation)
     defined = np.zeros(size, bool)
     defined[target] = True
-    if (source < target)[defined[source]].all():
+    # Results numbered after the results that they use cannot form a cycle. Nor can a graph that reads no result.
+    chained = defined[source] & (source >= target)
+    if not chained.any() or not ((chained & (source < columns)).any() or defined[source[(target >= columns) & (source < columns)]].any()):
         return
 
     from scipy.sparse import coo_array

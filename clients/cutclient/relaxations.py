@@ -44,13 +44,13 @@ def relax(
     model = Model()
     model.variables = list(variables)
     model.minimize(expression)
-    program, size = Program(model), len(variables)
+    program = Program(model)
     columns = Columns(program, "whole")
     columns.of_graph(program.objective, write_graph(program.dag, [program.objective], columns)[program.objective], [])
     at = _within(points, program, "points")
     fixed = None if reference is None else _within(reference, program, "reference")[0]
-    out = relax_many(columns.problem(), at, fixed, int(Estimators._parse(estimators, "estimators")))
-    return Relaxations(out[:, 0, 0], out[:, 1, 0], out[:, 0, 1 : 1 + size], out[:, 1, 1 : 1 + size])
+    out = relax_many(columns.expressions(), (program.lower, program.upper), at, fixed, int(Estimators._parse(estimators, "estimators")))
+    return Relaxations(out[:, 0, 0], out[:, 1, 0], out[:, 0, 1:], out[:, 1, 1:])
 
 
 def _within(points: ArrayLike, program: Program, name: str) -> Floats:

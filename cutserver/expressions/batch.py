@@ -6,18 +6,21 @@ from cutserver.arrays import Floats
 from cutserver.expressions.graph import graph_of
 from cutserver.expressions.minorants import new_minorants
 from cutserver.expressions.relax import Site, relax
-from cutserver.problem import Problem
+from cutserver.lanes import in_lanes
+from cutserver.problem import Expressions
 
 
-def relax_many(problem: Problem, points: Floats, reference: Floats | None, rule: int) -> Floats:
-    """An array [point, convex or concave, value and then subgradient] for the problem's first expression."""
-    graph = graph_of(problem.expressions)
-    stacked = np.zeros((len(points) + (reference is not None), problem.columns))
-    stacked[len(stacked) - len(points) :, : points.shape[1]] = points
-    if reference is not None:
-        stacked[0, : len(reference)] = reference
-    out = np.zeros((len(stacked), 2, 1 + problem.columns))
-    site = Site(problem.lower, problem.upper, stacked, reference is not None)
-    relax(graph, new_minorants(graph, problem.columns), site, rule, out)
+def relax_many(table: Expressions, box: tuple[Floats, Floats], points: Floats, reference: Floats | None, rule: int) -> Floats:
+    """An array [point, convex or concave, value and then subgradient] for the first root of a valid table."""
+    graph, columns = graph_of(table), points.shape[1]
+    out = np.empty((len(points), 2, 1 + columns))
+
+    def run(_: int, first: int, last: int) -> None:
+        own = np.concatenate([np.empty((0, columns)) if reference is None else reference[None], points[first:last]])
+        found = np.zeros((len(own), 2, 1 + columns))
+        relax(graph, new_minorants(graph, columns), Site(*box, np.ascontiguousarray(own), reference is not None), rule, found)
+        out[first:last] = found[len(own) - (last - first) :]
+
+    in_lanes(len(points), 150 * len(graph.operation), run)
     out[:, 1] *= -1.0
-    return out[len(stacked) - len(points) :]
+    return out

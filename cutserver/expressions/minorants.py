@@ -11,7 +11,7 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints
 from cutserver.expressions.graph import Graph
-from cutserver.geometry.rounding import INF, TINY, ULP, add_down, add_up, mul_down, product_error, sum_error
+from cutserver.geometry.rounding import INF, TINY, ULP, add_up, product_error, sum_error
 from cutserver.jit import helper, inline
 
 ESTIMATOR = 2  # the first of the estimators' rows
@@ -65,17 +65,18 @@ def add_row(graph: Graph, work: Minorants, vertex: int, row: int, operand: int, 
         error = product_error(weight, work.slope[entry, source]) + abs(sum_error(old, part))
         if error != 0.0:
             slack += error * max(work.place[column, 1], work.place[column, 2]) + TINY
-    height = add_down(work.height[vertex, row], mul_down(weight, work.height[operand, source]))
-    work.height[vertex, row] = add_down(height, -2.0 * slack)
+    old, part = work.height[vertex, row], weight * work.height[operand, source]
+    slack += product_error(weight, work.height[operand, source]) + abs(sum_error(old, part))
+    height = old + part if slack == 0.0 else old + part - (2.0 * slack + ULP * abs(old + part))
+    work.height[vertex, row] = height if height < INF else -INF
 
 
-@helper
+@inline
 def set_plane(graph: Graph, work: Minorants, vertex: int, row: int, on_f: float, on_g: float, constant: float) -> None:
     """Set a row to on_f·f + on_g·g + constant, each operand replaced by the minorant that its sign calls for."""
     set_constant(graph, work, vertex, row, constant)
-    pair = row & ESTIMATOR
-    add_row(graph, work, vertex, row, graph.left[vertex], pair + (on_f < 0.0), abs(on_f))
-    add_row(graph, work, vertex, row, graph.right[vertex], pair + (on_g < 0.0), abs(on_g))
+    for operand, weight in ((graph.left[vertex], on_f), (graph.right[vertex], on_g)):
+        add_row(graph, work, vertex, row, operand, (row & ESTIMATOR) + (weight < 0.0), abs(weight))
 
 
 @inline

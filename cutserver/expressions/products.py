@@ -13,14 +13,13 @@ def _at_point(work: Minorants, vertex: int, weight: float) -> float:
     return 0.0 if weight == 0.0 else abs(weight) * work.height[vertex, 1 if weight < 0.0 else 0]
 
 
-@helper
-def relax_product(graph: Graph, work: Minorants, vertex: int, row: int, multivariate: bool) -> None:
+@inline
+def product_plane(graph: Graph, work: Minorants, vertex: int, row: int, multivariate: bool) -> tuple[float, float, float]:
+    """The slopes in f and g and the constant of the plane for a row that is highest at the point."""
     f, g, side = graph.left[vertex], graph.right[vertex], 1.0 - 2.0 * row
     lf, uf, lg, ug = work.ranges[f, 0], work.ranges[f, 1], work.ranges[g, 0], work.ranges[g, 1]
     if lf == uf or lg == ug:
-        on_f, on_g = (0.0, side * lf) if lf == uf else (side * lg, 0.0)
-        set_plane(graph, work, vertex, row, on_f, on_g, 0.0)
-        return
+        return (0.0, side * lf, 0.0) if lf == uf else (side * lg, 0.0, 0.0)
     # With h = side·g, the planes under f·h touch it at (lf, lh) and at (uf, uh).
     lh, uh = (-ug, -lg) if row else (lg, ug)
     best, on_f, on_h, constant = -INF, 0.0, 0.0, -INF
@@ -38,7 +37,7 @@ def relax_product(graph: Graph, work: Minorants, vertex: int, row: int, multivar
                 if height > best:
                     best, on_f, on_h = height, b, a
                     constant = plane_constant(1.0, (0.0, 0.0, b, a), Factor(lf, uf, uf), Factor(lh, uh, uh))
-    set_plane(graph, work, vertex, row, on_f, side * on_h, constant)
+    return on_f, side * on_h, constant
 
 
 @inline

@@ -10,7 +10,7 @@ from cutserver.arrays import Floats
 from cutserver.expressions.affine import affine_forms
 from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at
 from cutserver.expressions.minorants import ESTIMATOR, Minorants, extreme, keep_as_estimators, set_constant, set_plane, stand_at
-from cutserver.expressions.products import improve_product, relax_product
+from cutserver.expressions.products import improve_product, product_plane
 from cutserver.expressions.ranges import natural_range
 from cutserver.geometry.curves import envelope_slope, least
 from cutserver.geometry.rounding import INF, ULP, clamp
@@ -31,7 +31,7 @@ class Site(NamedTuple):
 
 
 @inline
-def _relax_curve(graph: Graph, work: Minorants, vertex: int, row: int) -> None:
+def _curve_line(graph: Graph, work: Minorants, vertex: int, row: int) -> tuple[float, float, float]:
     """The envelope's line at mid(convex, concave, minimiser), which is flat if the minimiser lies between the two."""
     f, side, curve = graph.left[vertex], 1.0 - 2.0 * row, curve_at(graph, vertex)
     lower, upper = work.ranges[f, 0], work.ranges[f, 1]
@@ -39,7 +39,7 @@ def _relax_curve(graph: Graph, work: Minorants, vertex: int, row: int) -> None:
     slope = envelope_slope(curve, side, convex, lower, upper)
     if slope <= 0.0 and concave > convex:
         slope = min(envelope_slope(curve, side, concave, lower, upper), 0.0)
-    set_plane(graph, work, vertex, row, slope, 0.0, least(curve, side, slope, lower, upper))
+    return slope, 0.0, least(curve, side, slope, lower, upper)
 
 
 @inline
@@ -50,12 +50,11 @@ def _relax_vertex(graph: Graph, work: Minorants, vertex: int, row: int, rule: in
         work.slope[graph.start[vertex], row] = side
     elif operation == CONSTANT:
         work.height[vertex, row] = side * graph.constant[vertex]
-    elif operation < MULTIPLY:
-        set_plane(graph, work, vertex, row, side, side if operation == ADD else -side, 0.0)
-    elif operation == MULTIPLY:
-        relax_product(graph, work, vertex, row, rule != _PLAIN)
     else:
-        _relax_curve(graph, work, vertex, row)
+        plane = side, side if operation == ADD else -side, 0.0
+        if operation >= MULTIPLY:
+            plane = product_plane(graph, work, vertex, row, rule != _PLAIN) if operation == MULTIPLY else _curve_line(graph, work, vertex, row)
+        set_plane(graph, work, vertex, row, *plane)
 
 
 @helper
@@ -133,7 +132,7 @@ def relax(graph: Graph, work: Minorants, site: Site, rule: int, out: Floats) -> 
     `out` may be empty. Otherwise its [point, row] gets the first root's height and then its slopes.
     """
     for point in range(len(site.points)):
-        fresh = point == 0 or not site.hold
+        fresh = point == 0 or (rule >= _TIGHTENED and not site.hold)  # natural intervals are the same at every point
         if not fresh and _SUBGRADIENT <= rule <= _AF2:
             _move_estimators(graph, work, site, point)
         _stand(graph, work, site, point, -1)

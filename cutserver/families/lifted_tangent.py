@@ -23,7 +23,7 @@ from cutserver.problem import Products
 from cutserver.structure import Structure
 
 _FAMILY = int(Family.LIFTED_TANGENT)
-_STEPS = 12  # of golden section, which leaves 0.3 % of the arc; the depth is flat at its maximum
+_STEPS = 5  # of golden section; the start is good, and the depth is flat at its maximum
 _GOLDEN = 0.381966011250105
 
 
@@ -54,14 +54,13 @@ def _depth(unit: Unit, k: float, other: float, px: float, scale: float) -> float
 
 
 @helper
-def _search(unit: Unit, k: float, other: float, scale: float) -> tuple[float, float]:
-    """The best depth on an arc, and its px. The search starts from where the cap's own tangent meets the arc."""
+def _search(unit: Unit, k: float, other: float, start: float, scale: float) -> tuple[float, float]:
+    """The best depth on an arc, and its px."""
     low, high = _arc(unit, k)
-    _, by_x, by_y = cap(unit)
-    x = clamp(math.sqrt(k * by_y / by_x) if by_x > 0.0 and by_y >= 0.0 else high, low, high)
+    x = clamp(start, low, high)
     best = _depth(unit, k, other, x, scale)
     for _ in range(_STEPS):
-        trial = x + _GOLDEN * (high - x if high * low > x * x else low - x)
+        trial = x + _GOLDEN * (min(high, 1.5 * x) - x if high * low > x * x else max(low, x / 1.5) - x)
         depth = _depth(unit, k, other, trial, scale)
         if depth > best:
             best, x, trial = depth, trial, x
@@ -76,15 +75,24 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
         if is_plain(area):
             continue
         unit = to_unit(area, *point_of(products, term, box))
-        if unit.sx == 0.0 or not unit.uz > unit.lz * (1.0 + 1e-9) or not (below_curve(unit) or unit.z > cap(unit)[0]):
+        if unit.sx == 0.0 or not unit.uz > unit.lz * (1.0 + 1e-9):
+            continue
+        height, by_x, by_y = cap(unit)
+        if below_curve(unit):
+            by_x, by_y = max(unit.y, 1e-9), max(unit.x, 1e-9)
+        elif not unit.z > height:
             continue
         best, normal = 0.0, (0.0, 0.0, 0.0)
         for k, other, binds in ((unit.lz, unit.uz, binds_below(unit)), (unit.uz, unit.lz, unit.uz < 1.0)):
             if binds:
-                depth, px = _search(unit, k, other, products.coefficient[term])
+                # Start where the cap's own tangent meets the arc. If it does so inside, the other arc has nothing new.
+                start = math.sqrt(k * by_y / by_x) if by_x > 0.0 and by_y >= 0.0 else 1.0
+                depth, px = _search(unit, k, other, start, products.coefficient[term])
                 if depth > best:
                     py, tilt = _plane(unit, k, other, px)
                     best, normal = depth, from_unit(unit, -py, -px, -tilt)
+                    if _arc(unit, k)[0] < start < _arc(unit, k)[1]:
+                        break
         if best > 0.0:
             count = find_vertices(area, planar.lines, planar.vertices)
             cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)

@@ -56,6 +56,6 @@ def prepare(structure: Structure) -> Separate | None:
     products = structure.products
 
     def separate(call: Call) -> None:
-        call.share(len(products.z), 15, lambda lane: _separate(products, *lane[:2], call.box, lane.pool, call.settled))
+        call.share(len(products.z), 40, lambda lane: _separate(products, *lane[:2], call.box, lane.pool, call.settled))
 
     return separate if len(products.z) else None

@@ -88,6 +88,10 @@ class Columns:
         self._graph.append((operator, left, right, constant))
         return len(self._graph) - 1
 
+    def expressions(self) -> Expressions:
+        graph, roots = np.array(self._graph, float).reshape(-1, 4).T.copy(), np.array([list(self._roots), list(self._roots.values())], np.int64)
+        return Expressions(*roots, *graph[:3].astype(np.int64), graph[3])
+
     def problem(self) -> Problem:
         self._tie_forms()
         program, extra = self._program, np.full(len(self.vertex) - self._dag.variables, math.inf)
@@ -102,7 +106,7 @@ class Columns:
             products=Products(list(pairs.values()), [key[0][0] for key in pairs], [key[-1][0] for key in pairs]),
             monomials=Monomials(list(longer.values()), starts(np.array([len(key) for key in longer], int)), *factors.T),
             quadratics=Quadratics(list(self._forms), starts(np.array([len(f) for f in self._forms.values()], int)), *entries.T),
-            expressions=Expressions(list(self._roots), list(self._roots.values()), *np.array(self._graph).reshape(-1, 4).T),
+            expressions=self.expressions(),
             rows=rows_from(*([row[at] for row in self.rows] for at in range(3))),
         )
 

@@ -81,5 +81,6 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
             for heights, colour, alpha in ((relaxed.convex, "C0", 0.5), (values, "0.3", 0.9), (relaxed.concave, "C1", 0.5)):
                 axes.plot_surface(*grid, np.where(np.isfinite(heights), heights, np.nan).reshape(grid[0].shape), color=colour, alpha=alpha)
             axes.set(xlabel="x", ylabel="y", title=name, zlim=panels[0].get_zlim())
+            axes.locator_params(nbins=4)
             axes.view_init(12, -55)
     save(figure, path)

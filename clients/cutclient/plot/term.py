@@ -65,6 +65,7 @@ def _draw_space(axes: Any, surface: tuple[Floats, Floats, Floats], hull: Any, co
         axes.add_collection3d(Poly3DCollection([patch], facecolor=colour, edgecolor=colour, alpha=0.25))
     axes.scatter(*point, color="black", s=30, zorder=10)
     axes.set(xlabel="x", ylabel="y", zlabel="z", title="z = x·y")
+    axes.locator_params(nbins=4)
     axes.view_init(18, -55)
 
 

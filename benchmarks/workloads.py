@@ -1,0 +1,31 @@
+"""Batches of independent terms, each with an LP point that a solver could have."""
+
+import numpy as np
+
+from cutserver import Monomials, Problem, Products
+from cutserver.arrays import Floats
+
+
+def products(count: int, bounded: bool, seed: int = 0) -> tuple[Problem, Floats]:
+    """Products on random boxes of all signs, with z anywhere in its range. If `bounded`, z's own bounds cut into that."""
+    random = np.random.default_rng(seed)
+    x, y = np.sort(random.uniform(-2, 4, (2, 2, count)), axis=1)
+    corners = (x[:, None] * y[None]).reshape(4, count)
+    z = np.stack([corners.min(axis=0), corners.max(axis=0)])
+    if bounded:
+        z += np.ptp(z, axis=0) * random.uniform(0.1, 0.3, (2, count)) * [[1], [-1]]
+    lower, upper = np.stack([x, y, z], axis=2).reshape(2, -1)
+    first = 3 * np.arange(count)
+    return Problem(lower, upper, products=Products(first + 2, first, first + 1)), random.uniform(lower, upper)
+
+
+def monomials(count: int, factors: int, seed: int = 0) -> tuple[Problem, Floats]:
+    """Multilinear terms, with z far enough off that each needs its LP."""
+    random = np.random.default_rng(seed)
+    lower, upper = np.sort(random.uniform(-2, 4, (2, count, factors + 1)), axis=0)
+    point = random.uniform(lower, upper)
+    point[:, -1] = point[:, :-1].prod(axis=1) + random.choice([-1, 1], count) * 4.0**factors
+    lower[:, -1], upper[:, -1] = -np.inf, np.inf
+    columns = np.arange(point.size).reshape(point.shape)
+    table = Monomials(columns[:, -1], factors * np.arange(count + 1), columns[:, :-1].ravel())
+    return Problem(lower.ravel(), upper.ravel(), monomials=table), point.ravel()
