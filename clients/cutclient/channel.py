@@ -75,7 +75,9 @@ class Endpoint:
             return LimitExceeded(details + ("" if _cause(error) else ": over the limit max_message_bytes"))
         if code == grpc.StatusCode.UNAUTHENTICATED:
             return ServiceUnavailable(f"the service at {self.address} refused this client: {details}")
-        if "refused" in details or "resolv" in details.lower():
+        if code in (grpc.StatusCode.CANCELLED, grpc.StatusCode.DEADLINE_EXCEEDED):
+            hint = "no reply within the deadline"
+        elif "refused" in details or "resolv" in details.lower():
             hint = "is cutserver running there?"
         elif not self.secure:
             hint = "if it uses TLS, give --tls or --tls-ca"

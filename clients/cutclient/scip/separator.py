@@ -61,7 +61,7 @@ def strengthen(model: Any, server: Service | str | None = None, *, families: Ite
         separator = _Separator(service, scip, chosen, report, shape.is_dense)
         model.includeSepa(separator, _NAME, "cuts for nonconvex products", priority=T("priority", 100), freq=1, maxbounddist=1.0)
         model.setParam(f"separating/{_NAME}/expbackoff", 1)
-        report.settings = tune(model, scip, shape)
+        report.settings = tune(model, shape)
     return report
 
 

@@ -38,9 +38,10 @@ def shape_of(model: Any) -> Shape:
     return Shape(has_products, cycles > max(len(factors), 2 * model.getNConss(transformed=False)))
 
 
-def tune(model: Any, scip: int, shape: Shape) -> dict[str, Any]:
+def tune(model: Any, shape: Shape) -> dict[str, Any]:
     """Change the settings that pay on a model of this shape, unless the user has. Returns those changed."""
     wanted = (_DENSE | T("dense", {})) if shape.is_dense else T("sparse", {})
+    scip = native.handle(model)
     changed = {name: value for name, value in wanted.items() if native.is_untouched(scip, name)}
     model.setParams(changed)
     return changed

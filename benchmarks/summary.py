@@ -1,0 +1,67 @@
+"""Tables and a performance profile from a run's rows. The first contender is the baseline."""
+
+import math
+import statistics
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import print_table, shifted_mean
+from benchmarks.judge import Instance
+from cutclient.plot.figure import new_figure, save
+
+Row = dict[str, str]
+
+
+def is_solved(row: Row) -> bool:
+    return row["status"] in ("optimal", "infeasible", "unbounded") and not row["fault"]
+
+
+def charged(row: Row) -> float:
+    """A model that is not solved counts as the time limit."""
+    return float(row["seconds"] if is_solved(row) else row["time_limit"])
+
+
+def print_tables(rows: list[Row], contenders: list[str], instances: list[Instance]) -> None:
+    best = {instance.path.name: instance.best_objective for instance in instances}
+    by_all = {row["file"] for row in rows} - {row["file"] for row in rows if not is_solved(row)}
+    groups = {name: [row for row in rows if row["solver"] == name] for name in contenders}
+
+    def root_gap(row: Row) -> float:
+        value = best.get(row["file"], math.nan)
+        return min(1.0, abs(float(row["root_bound"] or "inf") - value) / max(1.0, abs(value)))
+
+    def overall(name: str, own: list[Row]) -> list[object]:
+        time, nodes = shifted_mean(map(charged, own)), [float(row["nodes"]) for row in own if row["file"] in by_all]
+        speed = shifted_mean(map(charged, groups[contenders[0]])) / time
+        gap = 100 * statistics.fmean(map(root_gap, own))
+        return [name, sum(map(is_solved, own)), sum(bool(row["fault"]) for row in own), time, speed, shifted_mean(nodes or [math.nan], 10), gap]
+
+    header = ["solver", f"solved of {len(instances)}", "wrong", "seconds", "speed", f"nodes on the {len(by_all)} solved by all", "root gap %"]
+    print_table(header, (overall(name, own) for name, own in groups.items()))
+
+    def by_family(family: str) -> list[object]:
+        parts = [[row for row in own if row["family"] == family] for own in groups.values()]
+        return [f"{family} ({len(parts[0])})", *(f"{sum(map(is_solved, part))}, {shifted_mean(map(charged, part)):.2f} s" for part in parts)]
+
+    if len(families := list(dict.fromkeys(row["family"] for row in rows))) > 1:
+        print_table(["family", *contenders], map(by_family, families))
+    for row in rows:
+        if row["fault"]:
+            print(f"{row['file']}, {row['solver']}: {row['fault']}")
+
+
+def draw_profile(rows: list[Row], path: Path) -> None:
+    """Dolan and Moré's profile: the share of models that each solves within a factor of the fastest."""
+    fastest: dict[str, float] = {}
+    for row in rows:
+        fastest[row["file"]] = min(fastest.get(row["file"], math.inf), charged(row))
+    figure, factors = new_figure(7, 4), np.geomspace(1, 100, 400)
+    axes = figure.subplots()
+    for name in sorted({row["solver"] for row in rows}):
+        ratios = np.sort([charged(row) / fastest[row["file"]] for row in rows if row["solver"] == name and is_solved(row)])
+        axes.semilogx(factors, np.searchsorted(ratios, factors, "right") / len(fastest), label=name)
+    axes.set(xlabel="time ÷ the fastest solver's", ylabel="share of models solved", ylim=(0, 1.02))
+    axes.legend()
+    axes.grid(alpha=0.3)
+    save(figure, path)

@@ -1,0 +1,38 @@
+# docker compose up                      two replicas behind Envoy, on 127.0.0.1:50051
+# docker compose run --rm solve          a pooling model, through them
+# docker compose run --rm load           ten seconds of load
+services:
+  cutserver:
+    build: .
+    image: cutserver
+    stop_grace_period: 30s
+    deploy:
+      replicas: 2
+
+  envoy:
+    image: envoyproxy/envoy:v1.40.2
+    volumes:
+      - ./deploy/envoy.yaml:/etc/envoy/envoy.yaml:ro
+    ports:
+      - 127.0.0.1:50051:50050
+    depends_on:
+      cutserver:
+        condition: service_healthy
+
+  solve:
+    image: cutserver
+    profiles: [solve]
+    volumes:
+      - ./examples:/examples:ro
+    command: [cutclient, solve, /examples/haverly.lp, --solver, bnb, --server, "envoy:50050"]
+    healthcheck:
+      disable: true
+    depends_on: [envoy]
+
+  load:
+    image: cutserver
+    profiles: [load]
+    command: [cutclient, load, --server, "envoy:50050", --clients, "8", --seconds, "10"]
+    healthcheck:
+      disable: true
+    depends_on: [envoy]
