@@ -1,4 +1,4 @@
-"""Benchmarks. Run each as `python -m benchmarks.NAME` from the repository's root; docs/benchmarks.md has the results."""
+"""Benchmarks. Run each as `python -m benchmarks.NAME`; docs/benchmarks.md has the results."""
 
 import os
 

@@ -1,6 +1,6 @@
 """The groupings of x1·x2·x3·x4 (Belotti, Cafieri, Lee, Liberti and Miller): volumes, and bounds on molecules.
 
-    python -m benchmarks.groupings volumes | molecules
+python -m benchmarks.groupings volumes | molecules
 """
 
 import math
@@ -12,11 +12,11 @@ from scipy.stats import qmc
 
 from benchmarks.common import print_table
 from cutclient import Model, Service, connect, solve
-from cutclient.bnb.rows import rows_of
 from cutclient.highs import load, new_highs
 from cutclient.model.columns import GROUPINGS
 from cutclient.model.lift import Lifted
 from cutclient.model.program import Program
+from cutclient.rows import rows_of
 from cutserver import Monomials, Options, Problem, Products
 from cutserver.arrays import Floats, starts
 from examples.molecules import molecule
@@ -39,12 +39,16 @@ def projected_range(service: Service, box: Floats, grouping: str, points: Floats
         np.tile(one.lower, count),
         np.tile(one.upper, count),
         products=Products(*map(copied, one.products[:3])),
-        monomials=Monomials(copied(one.monomials.z), starts(np.tile(np.diff(one.monomials.start), count)), copied(one.monomials.column)),
+        monomials=Monomials(
+            copied(one.monomials.z), starts(np.tile(np.diff(one.monomials.start), count)), copied(one.monomials.column)
+        ),
     )
     lower, upper, cost = np.full(problem.columns, -1e6), np.full(problem.columns, 1e6), np.tile(lifted.cost, count)
     lower[copied(np.arange(4))] = upper[copied(np.arange(4))] = points.ravel()
     ends = []
-    with service.open(problem, Options(families="mccormick,multilinear", max_cuts=10**6, min_efficacy=1e-8, advise=False)) as separator:
+    with service.open(
+        problem, Options(families="mccormick,multilinear", max_cuts=10**6, min_efficacy=1e-8, advise=False)
+    ) as separator:
         for side in (1, -1):
             highs = new_highs()
             highs.setOptionValue("simplex_iteration_limit", 10**9)
@@ -55,7 +59,15 @@ def projected_range(service: Service, box: Floats, grouping: str, points: Floats
                 x = np.array(highs.getSolution().col_value)
                 if not len(cuts := separator.separate(x).cuts):
                     break
-                highs.addRows(len(cuts), np.full(len(cuts), -np.inf), cuts.upper, len(cuts.column), cuts.start[:-1], cuts.column, cuts.coefficient)
+                highs.addRows(
+                    len(cuts),
+                    np.full(len(cuts), -np.inf),
+                    cuts.upper,
+                    len(cuts.column),
+                    cuts.start[:-1],
+                    cuts.column,
+                    cuts.coefficient,
+                )
             ends.append(x[cost != 0])
     return np.array(ends)
 
@@ -73,7 +85,13 @@ def volumes(boxes: int = 162) -> None:
     least = ratios <= ratios.min(axis=1, keepdims=True) * (1 + 1e-6)
     print_table(
         ["grouping", "mean volume ÷ the hull's", "least of the four, % of boxes", "strictly least, %"],
-        zip(list(GROUPINGS)[1:], (f"{r:.3f}" for r in ratios.mean(axis=0)), 100 * least.mean(axis=0), 100 * (least & (least.sum(axis=1) == 1)[:, None]).mean(axis=0), strict=True),
+        zip(
+            list(GROUPINGS)[1:],
+            (f"{r:.3f}" for r in ratios.mean(axis=0)),
+            100 * least.mean(axis=0),
+            100 * (least & (least.sum(axis=1) == 1)[:, None]).mean(axis=0),
+            strict=True,
+        ),
     )
 
 

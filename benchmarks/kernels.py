@@ -34,7 +34,16 @@ def numpy_mccormick(problem: Problem, point: Floats) -> tuple[np.ndarray, ...]:
         violation = sign * (b * px + a * py - a * b - pz)
         term = np.flatnonzero(violation > 0)
         a, b = a[term], b[term]
-        found.append((term, sign * b, sign * a, np.full(len(term), -sign), sign * a * b, violation[term] / np.sqrt(a * a + b * b + 1)))
+        found.append(
+            (
+                term,
+                sign * b,
+                sign * a,
+                np.full(len(term), -sign),
+                sign * a * b,
+                violation[term] / np.sqrt(a * a + b * b + 1),
+            )
+        )
     term, on_x, on_y, on_z, upper, efficacy = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(-efficacy)[: np.count_nonzero(efficacy > 1e-6)]
     term, count = term[order], len(order)
@@ -79,7 +88,9 @@ def comparisons() -> Iterator[tuple[object, ...]]:
         yield f"{factors} factors, 100,000 terms", 1e6 * own / _BATCH, "HiGHS", 1e6 * peer, peer * _BATCH / own
     model, points = functions.first(), np.linspace(-0.5, 1, 1000)
     for source in ("plain", "subgradient") if find_spec("pymcpp") else ():
-        own, peer = side_by_side(lambda s=source: relax(model.objective, model.variables, points, estimators=s), pymcpp_example(points))
+        own, peer = side_by_side(
+            lambda s=source: relax(model.objective, model.variables, points, estimators=s), pymcpp_example(points)
+        )
         yield f"(z − z²)(z³ − eᶻ), 1,000 points, {source}", 1e3 * own, "pymcpp, plain", 1e3 * peer, peer / own
 
 
@@ -102,7 +113,9 @@ def main() -> None:
         "default families, bounds on z": engine_call(*bounded),
         "NumPy McCormick": lambda: numpy_mccormick(*plain),
     }
-    print_table(["a call on 10 terms", "µs"], zip(calls, (1e6 * time for time in side_by_side(*calls.values())), strict=True))
+    print_table(
+        ["a call on 10 terms", "µs"], zip(calls, (1e6 * time for time in side_by_side(*calls.values())), strict=True)
+    )
     print_table(["family", "cuts found", "ms", "÷ McCormick"], family_costs())
 
 

@@ -34,12 +34,18 @@ def bound(service: Service, families: str, lx: float, ux: float, ly: float, uy: 
     """Columns x, y, z, then their squares, which are cut from below only."""
     lower, upper = [lx, ly, -np.inf, 0, 0, 0], [ux, uy, *[np.inf] * 4]
     order, a, b = [[1, -1, 0, 0, 0, 0]], (ux - lx) / 2, (uy - ly) / 2
-    problem = Problem(lower, upper, products=[(2, 0, 1), (3, 0, 0), (4, 1, 1), (5, 2, 2)], rows=Rows.from_matrix(order, upper=[0]))
+    problem = Problem(
+        lower, upper, products=[(2, 0, 1), (3, 0, 0), (4, 1, 1), (5, 2, 2)], rows=Rows.from_matrix(order, upper=[0])
+    )
     matrix, sides, point = np.array(order, float), np.zeros(1), None
     with service.open(problem, Options(families=families, tighten=False, advise=False, min_efficacy=1e-6)) as separator:
         while len(cuts := separator.separate(point).cuts):
             matrix, sides = np.vstack([matrix, cuts.matrix.toarray()]), np.append(sides, cuts.upper)
-            point = (found := linprog([-2 * a, -2 * b, 0, 1, 1, 2], matrix, sides, bounds=list(zip(lower, upper, strict=True)))).x
+            point = (
+                found := linprog(
+                    [-2 * a, -2 * b, 0, 1, 1, 2], matrix, sides, bounds=list(zip(lower, upper, strict=True))
+                )
+            ).x
     return found.fun + a * a + b * b
 
 
@@ -49,7 +55,11 @@ def rows(count: int = 200) -> Iterator[tuple[object, ...]]:
         pairs = [[draw_box(random, which) for _ in range(2)] for _ in range(count)]
         best = np.array([sum(optimum(service, *box) for box in pair) for pair in pairs])
         for name, paper in zip(("mccormick", "perspective"), published, strict=True):
-            gaps = 100 * (1 - np.array([sum(bound(service, f"mccormick,power,{name}", *box) for box in pair) for pair in pairs]) / best)
+            gaps = 100 * (
+                1
+                - np.array([sum(bound(service, f"mccormick,power,{name}", *box) for box in pair) for pair in pairs])
+                / best
+            )
             error = gaps.std(ddof=1) / np.sqrt(count)
             yield which, name, gaps.mean(), error, paper, abs(gaps.mean() - paper) / error
 

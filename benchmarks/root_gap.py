@@ -1,6 +1,6 @@
 """The share of the gap between McCormick's bound and the optimum that the root of `bnb` closes.
 
-    python -m benchmarks.root_gap FOLDER [SECONDS] [FAMILY OF MODELS]
+python -m benchmarks.root_gap FOLDER [SECONDS] [FAMILY OF MODELS]
 """
 
 import statistics
@@ -12,9 +12,9 @@ from benchmarks.common import print_table
 from benchmarks.judge import Instance, read_index
 from cutclient import Model, Service, connect, read, solve
 from cutclient.bnb.relaxation import Relaxation
-from cutclient.bnb.rows import rows_of
 from cutclient.model.lift import Lifted
 from cutclient.model.program import Program
+from cutclient.rows import rows_of
 from cutclient.run import Run, Settings
 from cutserver import Options
 
@@ -24,7 +24,9 @@ def converged_bound(model: Model, service: Service, families: str) -> float:
     lifted = Lifted(Program(model).without_objective_variables())
     lp, point = Relaxation(lifted, Run(Settings())), None
     lp.set_bounds(lifted.problem.lower, lifted.problem.upper)
-    with service.open(lifted.problem, Options(families=families, max_cuts=10**6, tighten=False, advise=False)) as separator:
+    with service.open(
+        lifted.problem, Options(families=families, max_cuts=10**6, tighten=False, advise=False)
+    ) as separator:
         while len(cuts := separator.separate(point).cuts):
             lp.add(rows_of(cuts), False)
             bound, point, _ = lp.solve()
@@ -45,7 +47,9 @@ def rows(instances: list[Instance], seconds: float, shares: list[float]) -> Iter
 def main(folder: str, seconds: str = "30", family: str = "") -> None:
     shares: list[float] = []
     instances = [instance for instance in read_index(Path(folder)) if family in ("", instance.family)]
-    print_table(["model", "McCormick", "root", "optimum", "closed %", "seconds"], rows(instances, float(seconds), shares))
+    print_table(
+        ["model", "McCormick", "root", "optimum", "closed %", "seconds"], rows(instances, float(seconds), shares)
+    )
     print(f"mean of {len(shares)}: {statistics.fmean(shares):.2f} %, least {min(shares):.2f} %")
 
 

@@ -1,6 +1,6 @@
 """Solvers side by side on a folder of models with an index.csv. Every answer is judged.
 
-    python -m benchmarks.run FOLDER scip-alone scip bnb "bnb families=mccormick,power" --time-limit 10 --out results/a.csv
+    python -m benchmarks.run FOLDER scip-alone scip bnb "bnb families=mccormick,power" --time-limit 10
 
 A contender is a solver's name, with any settings of `solve` after it. `scip-settings` is SCIP with the settings that
 `strengthen` would change, and no cuts. A run that is started again skips what its CSV file already has.
@@ -24,7 +24,19 @@ from cutclient.scip import tuning
 from cutclient.solvers import Job
 from cutserver.text import printable
 
-FIELDS = ["file", "family", "solver", "time_limit", "status", "objective", "bound", "root_bound", "nodes", "seconds", "fault"]
+FIELDS = [
+    "file",
+    "family",
+    "solver",
+    "time_limit",
+    "status",
+    "objective",
+    "bound",
+    "root_bound",
+    "nodes",
+    "seconds",
+    "fault",
+]
 _OVERRUN, _GIVE_UP = 1.5, 60  # seconds past the limit
 
 
@@ -41,7 +53,9 @@ def _work(pipe: Any) -> None:
         name, *pairs = contender.split()
         try:
             settings = dict(pair.split("=", 1) for pair in pairs)
-            job = Job(instance.path, "scip-alone" if name == "scip-settings" else name, time_limit=time_limit, **settings)
+            job = Job(
+                instance.path, "scip-alone" if name == "scip-settings" else name, time_limit=time_limit, **settings
+            )
             if name == "scip-settings":
                 tuning.tune(job._scip, tuning.shape_of(job._scip))
             outcome = job.run(service, None)
@@ -69,7 +83,12 @@ def _results(tasks: Iterator[tuple[Instance, str]], time_limit: float) -> Iterat
         if answer is None:
             worker.kill()
             worker, answer = None, {"status": "error", "seconds": time_limit, "fault": "crashed or hung"}
-        yield {"file": as_cell(instance.path.name), "family": as_cell(instance.family), "solver": as_cell(contender), "time_limit": time_limit} | answer
+        yield {
+            "file": as_cell(instance.path.name),
+            "family": as_cell(instance.family),
+            "solver": as_cell(contender),
+            "time_limit": time_limit,
+        } | answer
     if worker:
         worker.kill()
 
@@ -85,12 +104,16 @@ def main(
     folder: Path,
     contenders: list[str],
     time_limit: float = 10.0,
-    out: Annotated[Path, typer.Option(help="The CSV file. The performance profile goes beside it.")] = Path("results/run.csv"),
+    out: Annotated[Path, typer.Option(help="The CSV file. The performance profile goes beside it.")] = Path(
+        "results/run.csv"
+    ),
     only: Annotated[str, typer.Option(help="A pattern that FAMILY/FILE must hold.")] = "",
     jobs: Annotated[int, typer.Option(min=1, help="Solves at a time.")] = 1,
 ) -> None:
     instances = [each for each in read_index(folder) if re.search(only, f"{each.family}/{each.path.name}")]
-    wanted = {(as_cell(each.path.name), as_cell(name), time_limit): (each, name) for each in instances for name in contenders}
+    wanted = {
+        (as_cell(each.path.name), as_cell(name), time_limit): (each, name) for each in instances for name in contenders
+    }
 
     def key(row: dict[str, str]) -> tuple[str, str, float]:
         return row["file"], row["solver"], float(row["time_limit"])
@@ -108,7 +131,10 @@ def main(
                 with lock:
                     writer.writerow(row)
                     file.flush()
-                    print(f"{row['file']} {row['solver']}: {row['status']} {row['seconds']:.2f} s {row['fault']}", file=sys.stderr)
+                    print(
+                        f"{row['file']} {row['solver']}: {row['status']} {row['seconds']:.2f} s {row['fault']}",
+                        file=sys.stderr,
+                    )
 
         threads = [threading.Thread(target=drain, daemon=True) for _ in range(jobs)]
         for thread in threads:

@@ -1,6 +1,6 @@
 """The server under strain, on loopback.
 
-    python -m benchmarks.service start | scaling | limits | workers | soak [SECONDS]
+python -m benchmarks.service start | scaling | limits | workers | soak [SECONDS]
 """
 
 import os
@@ -61,8 +61,16 @@ def limits() -> Iterator[tuple[object, ...]]:
     """Each limit against a request of a million items, with the server held to 2 GB of data and 60 s of CPU."""
     yield "limit", "seconds to refuse"
     million = np.zeros(10**6)
-    wide, graph = synthetic(10**6)[0], Problem([0], [1], expressions=Expressions([0], [0], million + 2, million, million, million))
-    cases = [("message-bytes", 10**7, wide), ("columns", 10**5, wide), ("terms", 10**5, wide), ("graph-nodes", 10**5, graph)]
+    wide, graph = (
+        synthetic(10**6)[0],
+        Problem([0], [1], expressions=Expressions([0], [0], million + 2, million, million, million)),
+    )
+    cases = [
+        ("message-bytes", 10**7, wide),
+        ("columns", 10**5, wide),
+        ("terms", 10**5, wide),
+        ("graph-nodes", 10**5, graph),
+    ]
     for name, value, problem in [*cases, ("memory-bytes", 10**8, wide), ("streams", 1, synthetic(12)[0])]:
         with LocalServer(f"--max-{name}={value}") as server, connect(server.address) as service:
             resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (2 * 2**30,) * 2)
@@ -73,7 +81,10 @@ def limits() -> Iterator[tuple[object, ...]]:
                 service.open(problem).separate()
                 yield name, "not refused"
             except LimitExceeded as error:
-                yield name, time.perf_counter() - began if name.replace("-", "_") in str(error) else f"misnamed: {error}"
+                yield (
+                    name,
+                    time.perf_counter() - began if name.replace("-", "_") in str(error) else f"misnamed: {error}",
+                )
             first.close()
 
 

@@ -1,6 +1,6 @@
 """The same `bnb` solve embedded and through a loopback server, and where its time goes.
 
-    python -m benchmarks.split MODEL...
+python -m benchmarks.split MODEL...
 """
 
 import sys
@@ -34,7 +34,11 @@ def timed_solve(path: Path, service: Service) -> Counter[str]:
         return call
 
     with ExitStack() as patches:
-        for owner, attribute, name in ((relaxation, "optimise", "lp"), (linearised, "optimise", "lp"), (Separator, "separate", "calls")):
+        for owner, attribute, name in (
+            (relaxation, "optimise", "lp"),
+            (linearised, "optimise", "lp"),
+            (Separator, "separate", "calls"),
+        ):
             patches.enter_context(patch.object(owner, attribute, clocked(name, getattr(owner, attribute))))
         spent["all"] = solve(path, "bnb", server=service).seconds
     return spent

@@ -35,14 +35,33 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
         time, nodes = shifted_mean(map(charged, own)), [float(row["nodes"]) for row in own if row["file"] in by_all]
         speed = shifted_mean(map(charged, groups[contenders[0]])) / time
         gap = 100 * statistics.fmean(map(root_gap, own))
-        return [name, sum(map(is_solved, own)), sum(bool(row["fault"]) for row in own), time, speed, shifted_mean(nodes or [math.nan], 10), gap]
+        return [
+            name,
+            sum(map(is_solved, own)),
+            sum(bool(row["fault"]) for row in own),
+            time,
+            speed,
+            shifted_mean(nodes or [math.nan], 10),
+            gap,
+        ]
 
-    header = ["solver", f"solved of {len(instances)}", "wrong", "seconds", "speed", f"nodes on the {len(by_all)} solved by all", "root gap %"]
+    header = [
+        "solver",
+        f"solved of {len(instances)}",
+        "wrong",
+        "seconds",
+        "speed",
+        f"nodes on the {len(by_all)} solved by all",
+        "root gap %",
+    ]
     print_table(header, (overall(name, own) for name, own in groups.items()))
 
     def by_family(family: str) -> list[object]:
         parts = [[row for row in own if row["family"] == family] for own in groups.values()]
-        return [f"{family} ({len(parts[0])})", *(f"{sum(map(is_solved, part))}, {shifted_mean(map(charged, part)):.2f} s" for part in parts)]
+        return [
+            f"{family} ({len(parts[0])})",
+            *(f"{sum(map(is_solved, part))}, {shifted_mean(map(charged, part)):.2f} s" for part in parts),
+        ]
 
     if len(families := list(dict.fromkeys(row["family"] for row in rows))) > 1:
         print_table(["family", *contenders], map(by_family, families))
@@ -59,7 +78,9 @@ def draw_profile(rows: list[Row], path: Path) -> None:
     figure, factors = new_figure(7, 4), np.geomspace(1, 100, 400)
     axes = figure.subplots()
     for name in sorted({row["solver"] for row in rows}):
-        ratios = np.sort([charged(row) / fastest[row["file"]] for row in rows if row["solver"] == name and is_solved(row)])
+        ratios = np.sort(
+            [charged(row) / fastest[row["file"]] for row in rows if row["solver"] == name and is_solved(row)]
+        )
         axes.semilogx(factors, np.searchsorted(ratios, factors, "right") / len(fastest), label=name)
     axes.set(xlabel="time ÷ the fastest solver's", ylabel="share of models solved", ylim=(0, 1.02))
     axes.legend()

@@ -14,9 +14,15 @@ def volume(service: Service, low: float, high: float) -> float:
     """One term for each sample point, in one call."""
     count = len(_POINTS)
     first = 3 * np.arange(count)
-    problem = Problem(np.tile([0, 0, low], count), np.tile([1, 1, high], count), products=Products(first + 2, first, first + 1))
+    problem = Problem(
+        np.tile([0, 0, low], count), np.tile([1, 1, high], count), products=Products(first + 2, first, first + 1)
+    )
     points = _POINTS * [1, 1, high - low] + [0, 0, low]
-    cuts = service.open(problem, Options(max_cuts=10 * count, min_efficacy=1e-9, advise=False)).separate(points.ravel()).cuts
+    cuts = (
+        service.open(problem, Options(max_cuts=10 * count, min_efficacy=1e-9, advise=False))
+        .separate(points.ravel())
+        .cuts
+    )
     return (high - low) * (1 - len(np.unique(cuts.column // 3)) / count)
 
 

@@ -27,7 +27,9 @@ def _floor_server(ports: Any) -> None:
         "Separate": grpc.unary_unary_rpc_method_handler(lambda *_: reply[0]),
         "SeparateStream": grpc.stream_stream_rpc_method_handler(lambda requests, _: (reply[0] for _ in requests)),
     }
-    server = grpc.server(ThreadPoolExecutor(8), [grpc.method_handlers_generic_handler(wire.SERVICE, methods)], options=_ANY_SIZE)
+    server = grpc.server(
+        ThreadPoolExecutor(8), [grpc.method_handlers_generic_handler(wire.SERVICE, methods)], options=_ANY_SIZE
+    )
     ports.put(server.add_insecure_port("127.0.0.1:0"))
     server.start()
     server.wait_for_termination()
@@ -65,12 +67,26 @@ def measure(ours: str, floor: str, terms: int, label: str, options: Options) -> 
             lambda: unary(whole),
             seconds=5,
         )
-    return terms, label, 1e6 * stream_floor, stream / stream_floor, client / stream_floor, 1e6 * unary_floor, single / unary_floor
+    return (
+        terms,
+        label,
+        1e6 * stream_floor,
+        stream / stream_floor,
+        client / stream_floor,
+        1e6 * unary_floor,
+        single / unary_floor,
+    )
 
 
 def rows(ours: str, floor: str) -> Iterator[tuple[object, ...]]:
     for terms in (10, 1000, 100_000):
-        yield measure(ours, floor, terms, "McCormick", Options(families=["mccormick"], max_cuts=terms, tighten=False, advise=False))
+        yield measure(
+            ours,
+            floor,
+            terms,
+            "McCormick",
+            Options(families=["mccormick"], max_cuts=terms, tighten=False, advise=False),
+        )
         yield measure(ours, floor, terms, "McCormick, tighten, advise", Options(families=["mccormick"], max_cuts=terms))
         yield measure(ours, floor, terms, "defaults, bounds on z", Options(max_cuts=terms))
 
@@ -80,7 +96,15 @@ def main() -> None:
     ports = context.Queue()
     context.Process(target=_floor_server, args=(ports,), daemon=True).start()
     with LocalServer() as server:
-        header = ["terms", "options", "stream floor µs", "stream ÷ floor", "cutclient ÷ floor", "unary floor µs", "unary ÷ floor"]
+        header = [
+            "terms",
+            "options",
+            "stream floor µs",
+            "stream ÷ floor",
+            "cutclient ÷ floor",
+            "unary floor µs",
+            "unary ÷ floor",
+        ]
         print_table(header, rows(server.address, f"127.0.0.1:{ports.get()}"))
 
 

@@ -7,7 +7,7 @@ from cutserver.arrays import Floats
 
 
 def products(count: int, bounded: bool, seed: int = 0) -> tuple[Problem, Floats]:
-    """Products on random boxes of all signs, with z anywhere in its range. If `bounded`, z's own bounds cut into that."""
+    """Products on random boxes of all signs, with z anywhere in its range. If `bounded`, z's bounds cut into it."""
     random = np.random.default_rng(seed)
     x, y = np.sort(random.uniform(-2, 4, (2, 2, count)), axis=1)
     corners = (x[:, None] * y[None]).reshape(4, count)

@@ -76,7 +76,11 @@ def _relative_width(box: Box, column: int) -> float:
     lower, upper = box.lower[column], box.upper[column]
     if upper - lower == INF:
         return _UNBOUNDED if max(lower, -upper) < 1e18 else 0.0
-    if np.floor(upper) <= np.ceil(lower) if box.integer[column] else upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100:
+    if (
+        np.floor(upper) <= np.ceil(lower)
+        if box.integer[column]
+        else upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100
+    ):
         return 0.0
     whole = box.global_upper[column] - box.global_lower[column]
     return (upper - lower) / (whole if whole < INF else 2.0 * max(magnitude(box, column), 1.0))
@@ -107,7 +111,12 @@ def _z_split(products: Products, term: int, box: Box) -> float:
     """0.2032 of the way from the end nearer 0 on a box at the origin, tending to the middle as the box moves away."""
     z, x, y = products.z[term], products.x[term], products.y[term]
     lower, upper = box.lower[z], box.upper[z]
-    bend = abs(products.coefficient[term]) * (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y]) / (upper - lower)
+    bend = (
+        abs(products.coefficient[term])
+        * (box.upper[x] - box.lower[x])
+        * (box.upper[y] - box.lower[y])
+        / (upper - lower)
+    )
     share = 0.5 - (0.5 - _Z_PLACE) * min(bend, 1.0)
     if lower < 0.0 < upper and min(-lower, upper) > 0.1 * (upper - lower):
         return _inside_split(box, z, 0.0)
@@ -115,7 +124,9 @@ def _z_split(products: Products, term: int, box: Box) -> float:
 
 
 @kernel
-def _score(factors: _Factors, products: Products, violation: Floats, box: Box, settings: tuple[float, bool], by_column: Floats) -> None:
+def _score(
+    factors: _Factors, products: Products, violation: Floats, box: Box, settings: tuple[float, bool], by_column: Floats
+) -> None:
     """Fill in `by_column`. `violation` becomes each bounded product's weight, and 0 for other terms."""
     (tolerance, by_volume), score, width, owner = settings, by_column[0], by_column[1], by_column[2]
     for column in range(len(score)):
@@ -131,7 +142,9 @@ def _score(factors: _Factors, products: Products, violation: Floats, box: Box, s
             x, y = products.x[term], products.y[term]
             area = (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y])
             if 0.0 < area < INF and widest > 0.0:
-                violation[term] = weight = min(abs(products.coefficient[term]) * area / 6.0, INFINITE) if by_volume else weight
+                violation[term] = weight = (
+                    min(abs(products.coefficient[term]) * area / 6.0, INFINITE) if by_volume else weight
+                )
         for entry in range(factors.start[term], factors.start[term + 1] if widest > 0.0 else 0):
             score[factors.column[entry]] += weight * _FACTOR_SHARE * (width[factors.column[entry]] / widest)
     for term in range(len(products.z)):
@@ -183,7 +196,9 @@ class Adviser:
         self._structure = structure
         self._violation = np.empty(structure.problem.terms)
         self._values = np.empty(len(structure.graph.operation) if structure.graph else 0)
-        self._by_column = np.empty((3, structure.columns))  # the score, the relative width, and the product whose z it is
+        self._by_column = np.empty(
+            (3, structure.columns)
+        )  # the score, the relative width, and the product whose z it is
 
     def measure(self, point: Floats) -> float:
         """The largest violation of a term. `advise` uses what this finds."""
@@ -200,7 +215,14 @@ class Adviser:
 
     def advise(self, box: Box, options: Options) -> Branching:
         products, by_volume = self._structure.products, options.branching_rule == BranchingRule.VOLUME
-        _score(self._factors, products, self._violation, box, (float(options.feasibility_tolerance), by_volume), self._by_column)
+        _score(
+            self._factors,
+            products,
+            self._violation,
+            box,
+            (float(options.feasibility_tolerance), by_volume),
+            self._by_column,
+        )
         column, out = np.empty(_MOST_CANDIDATES, np.int32), np.empty((2, _MOST_CANDIDATES))
         count = _list_best(products, box, by_volume, self._by_column, column, out)
         return Branching(column[:count], out[0, :count], out[1, :count], self._splits(box)) if count else NO_BRANCHING
@@ -208,17 +230,42 @@ class Adviser:
     def _splits(self, box: Box) -> Rows:
         if not len(self._structure.products.z):
             return NO_ROWS
-        column, coefficient, upper = np.empty(2 * _MOST_SPLITS, np.int64), np.empty(2 * _MOST_SPLITS), np.empty(_MOST_SPLITS)
+        column, coefficient, upper = (
+            np.empty(2 * _MOST_SPLITS, np.int64),
+            np.empty(2 * _MOST_SPLITS),
+            np.empty(_MOST_SPLITS),
+        )
         count = _diagonals(self._structure.products, self._violation, box, column, coefficient, upper)
-        return Rows(np.arange(0, 2 * count + 1, 2), column[: 2 * count], coefficient[: 2 * count], np.full(count, -INF), upper[:count])
+        return Rows(
+            np.arange(0, 2 * count + 1, 2),
+            column[: 2 * count],
+            coefficient[: 2 * count],
+            np.full(count, -INF),
+            upper[:count],
+        )
 
     @cached_property
     def _factors(self) -> _Factors:
         structure, graph = self._structure, self._structure.graph
-        products, powers, monomials, forms = structure.products, structure.powers, structure.monomials, structure.quadratics
+        products, powers, monomials, forms = (
+            structure.products,
+            structure.powers,
+            structure.monomials,
+            structure.quadratics,
+        )
         real = powers.exponent > 0
-        lengths = [np.full(len(products.z), 2), real.astype(np.int64), np.diff(monomials.start), 2 * np.diff(forms.start)]
-        columns = [np.column_stack(products[1:3]).ravel(), powers.x[real], monomials.column, np.column_stack(forms[2:4]).ravel()]
+        lengths = [
+            np.full(len(products.z), 2),
+            real.astype(np.int64),
+            np.diff(monomials.start),
+            2 * np.diff(forms.start),
+        ]
+        columns = [
+            np.column_stack(products[1:3]).ravel(),
+            powers.x[real],
+            monomials.column,
+            np.column_stack(forms[2:4]).ravel(),
+        ]
         if graph:
             lengths.append(np.diff(graph.start)[graph.root])
             columns.append(graph.column[entries_of(graph.start, graph.root)])

@@ -64,7 +64,9 @@ def offsets(values: ArrayLike, name: str, count: int, entries: int) -> Ints:
         raise InvalidRequest(f"{name}[0] is {start[0]}: offsets begin at 0")
     refuse_where(np.diff(start, prepend=0) < 0, name, start, "offsets must not fall")
     if start[-1] != entries:
-        raise InvalidRequest(f"{name}[{count}] is {start[-1]}: the last offset must be the number of entries, {entries}")
+        raise InvalidRequest(
+            f"{name}[{count}] is {start[-1]}: the last offset must be the number of entries, {entries}"
+        )
     return start
 
 

@@ -69,7 +69,9 @@ class Call:
             return base
         found, complete = self.structure.link(own)
         found = np.concatenate([base.found, found + np.array([base.global_rows, *[len(base.rows.column)] * 2, 0])])
-        return NodeRows(stack_rows(base.rows, own), base.global_rows, found, complete and base.complete, len(self.settled))
+        return NodeRows(
+            stack_rows(base.rows, own), base.global_rows, found, complete and base.complete, len(self.settled)
+        )
 
     def use_lines(self) -> None:
         """Make `planar` describe this node."""

@@ -75,6 +75,8 @@ def kernel(function: _Function) -> _Function:
     finally:
         config.CACHE_DIR = previous
 
+    entry: Callable[..., Any]
+
     def first(*arguments: Any) -> Any:
         nonlocal entry
         signature = tuple(map(numba.typeof, arguments))
@@ -90,7 +92,7 @@ def kernel(function: _Function) -> _Function:
             raise TypeError(f"{function.__name__} was called with a second signature: {dispatcher.signatures[-1]}")
         return result
 
-    entry: Callable[..., Any] = first
+    entry = first
     return cast(_Function, lambda *arguments: entry(*arguments))
 
 
@@ -120,7 +122,10 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), cgutils.int32_t
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, word(0), word(3), word(1)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, word(0), word(3), word(1)],
+        )
 
     return types.void(array, types.intp), generate
 

@@ -29,7 +29,9 @@ def in_lanes(count: int, nanoseconds: int, work: Callable[[int, int, int], objec
     if lanes == 1:
         work(0, 0, count)
         return
-    pending = [_threads().submit(work, lane, count * lane // lanes, count * (lane + 1) // lanes) for lane in range(1, lanes)]
+    pending = [
+        _threads().submit(work, lane, count * lane // lanes, count * (lane + 1) // lanes) for lane in range(1, lanes)
+    ]
     try:
         work(0, 0, count // lanes)
     finally:

@@ -89,7 +89,9 @@ class Rows(NamedTuple):
 
         csr = csr_array(matrix)
         free = np.full(csr.shape[0], np.inf)
-        return cls(csr.indptr, csr.indices, csr.data, -free if lower is None else lower, free if upper is None else upper)
+        return cls(
+            csr.indptr, csr.indices, csr.data, -free if lower is None else lower, free if upper is None else upper
+        )
 
 
 def stack_rows(*tables: Rows) -> Rows:
@@ -258,7 +260,12 @@ def _expressions(table: Expressions, columns: int) -> Expressions:
 
 def _refuse_cycles(problem: Problem) -> None:
     """Look for a cycle in the graph from factors to results, with graph vertices numbered after the columns."""
-    products, monomials, quadratics, graph = problem.products, problem.monomials, problem.quadratics, problem.expressions
+    products, monomials, quadratics, graph = (
+        problem.products,
+        problem.monomials,
+        problem.quadratics,
+        problem.expressions,
+    )
     columns = problem.columns
     edges = [(products.x, products.z), (products.y, products.z)]
     if len(monomials.z):
@@ -270,25 +277,35 @@ def _refuse_cycles(problem: Problem) -> None:
         own = columns + np.arange(len(graph.operation))
         used, binary = graph.operation != Operator.CONSTANT, _is_binary(graph.operation)
         left = np.where(graph.operation == Operator.COLUMN, graph.left, graph.left + columns)
-        edges += [(left[used], own[used]), (graph.right[binary] + columns, own[binary]), (graph.root + columns, graph.z)]
+        edges += [
+            (left[used], own[used]),
+            (graph.right[binary] + columns, own[binary]),
+            (graph.root + columns, graph.z),
+        ]
     source, target = (np.concatenate(side) for side in zip(*edges, strict=True))
     size = columns + len(graph.operation)
     defined = np.zeros(size, bool)
     defined[target] = True
     # Results numbered after the results that they use cannot form a cycle. Nor can a graph that reads no result.
     chained = defined[source] & (source >= target)
-    if not chained.any() or not ((chained & (source < columns)).any() or defined[source[(target >= columns) & (source < columns)]].any()):
+    if not chained.any() or not (
+        (chained & (source < columns)).any() or defined[source[(target >= columns) & (source < columns)]].any()
+    ):
         return
 
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    _, label = connected_components(coo_array((np.ones(len(source)), (source, target)), (size, size)), connection="strong")
+    _, label = connected_components(
+        coo_array((np.ones(len(source)), (source, target)), (size, size)), connection="strong"
+    )
     cyclic = np.zeros(size, bool)
     cyclic[target[label[source] == label[target]]] = True
     for name in ("products", "monomials", "quadratics", "expressions"):
         z = getattr(problem, name).z
-        arrays.refuse_where(cyclic[z], f"problem.{name}.z", z, "a cycle among the definitions leads back to this column")
+        arrays.refuse_where(
+            cyclic[z], f"problem.{name}.z", z, "a cycle among the definitions leads back to this column"
+        )
 
 
 _NO_PRODUCTS = _products(Products(), 0)

@@ -9,14 +9,17 @@ import math
 import numpy as np
 
 from cutserver.arrays import Ints
-from cutserver.lanes import in_lanes
 from cutserver.geometry.pool import Pool
 from cutserver.jit import helper, inline, kernel, prefetch
+from cutserver.lanes import in_lanes
 from cutserver.options import Family
 from cutserver.result import Cuts, Indices, no_cuts
 
 _MCCORMICK = int(Family.MCCORMICK)
-_PARALLEL, _SAME_PLANE = 1.0 - 1e-7, 1.0 - 1e-5  # cosines: within a family, and between two that reach a plane differently
+_PARALLEL, _SAME_PLANE = (
+    1.0 - 1e-7,
+    1.0 - 1e-5,
+)  # cosines: within a family, and between two that reach a plane differently
 _LOOK_BACK = 24  # comparisons for each cut
 _DISCOUNT = 0.02  # of efficacy, for each nonzero beyond three
 _AHEAD = 16  # cuts; ranked order is random in memory, so each is fetched this early
@@ -110,7 +113,9 @@ def _order_ties(pool: Pool, keys: Ints, mask: int) -> None:
             gap = (gap + 1) // 3
             for place in range(first + gap, stop):
                 key, at = keys[place], place
-                while at - gap >= first and pool.record[keys[at - gap] & mask].efficacy < pool.record[key & mask].efficacy:
+                while (
+                    at - gap >= first and pool.record[keys[at - gap] & mask].efficacy < pool.record[key & mask].efficacy
+                ):
                     keys[at], at = keys[at - gap], at - gap
                 keys[at] = key
         first = stop

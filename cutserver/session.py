@@ -27,5 +27,5 @@ class Session:
 
 
 def description() -> pb.DescribeResponse:
-    names = [f"FAMILY_{family.name}" for family in FAMILIES]
+    names = [pb.Family.ValueType(family) for family in FAMILIES]
     return pb.DescribeResponse(version=__version__, families=names, default_families=names)

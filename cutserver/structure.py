@@ -61,7 +61,7 @@ class Structure:
         self.integer[problem.integer] = True
         self.graph = graph_of(problem.expressions) if len(problem.expressions.z) else None
         self.products, self.monomials = problem.products, problem.monomials
-        self.powers = Powers(*(field[:0] for field in (*problem.products[:2], problem.lower, problem.lower)))
+        self.powers = Powers._make(field[:0] for field in (*problem.products[:2], problem.lower, problem.lower))
         other = (self.products.x == self.products.y) | (self.products.coefficient == 0)
         if len(self.monomials.z) or other.any():
             self._sort_by_shape(other)
@@ -74,7 +74,9 @@ class Structure:
         x, exponent = np.where(length > 0, column[first], table.z), np.where(length > 0, power[first], 0.0)
         self.powers = Powers(table.z[single], x[single], exponent[single], table.coefficient[single])
         pairs = (table.z, column[first], column[first + 1], table.coefficient)
-        self.products = Products(*(np.concatenate([a[~other], b[pair]]) for a, b in zip(self.products, pairs, strict=True)))
+        self.products = Products(
+            *(np.concatenate([a[~other], b[pair]]) for a, b in zip(self.products, pairs, strict=True))
+        )
         self.monomials = _take(table, ~single & ~pair)
 
     @cached_property

@@ -30,7 +30,13 @@ _LAYOUTS: dict[type, tuple[np.dtype, ...]] = {
     Expressions: (_INDEX, _INDEX, _SMALL, _INDEX, _INDEX, _DOUBLE),
     Rows: (_INDEX, _INDEX, _DOUBLE, _DOUBLE, _DOUBLE),
 }
-_TABLES = {"products": Products, "monomials": Monomials, "quadratics": Quadratics, "expressions": Expressions, "rows": Rows}
+_TABLES = {
+    "products": Products,
+    "monomials": Monomials,
+    "quadratics": Quadratics,
+    "expressions": Expressions,
+    "rows": Rows,
+}
 _SCALAR_OPTIONS = ("max_cuts", "min_efficacy", "feasibility_tolerance", "max_coefficient_ratio", "tighten", "advise")
 
 _Piece = tuple[list[Any], int]  # buffers to join, and their size in all
@@ -56,7 +62,8 @@ def _header(number: int, size: int) -> bytes:
 
 
 def _packed(arrays: Any, layout: tuple[np.dtype, ...]) -> _Piece:
-    buffers, total = [], 0
+    buffers: list[Any] = []
+    total = 0
     for number, (values, kind) in enumerate(zip(arrays, layout, strict=True), 1):
         if values is not None and len(values):
             array = np.ascontiguousarray(values, kind)
@@ -82,7 +89,9 @@ def _with_table(outer: _Piece, number: int, table: Any) -> _Piece:
 @lru_cache(maxsize=64)
 def _encode_options(options: Options) -> bytes:
     names = [name for name in vars(options) if getattr(options, name) != getattr(DEFAULTS, name)]
-    return pb.SeparateRequest(options=pb.Options(**{name: getattr(options, name) for name in names})).SerializeToString()
+    return pb.SeparateRequest(
+        options=pb.Options(**{name: getattr(options, name) for name in names})
+    ).SerializeToString()
 
 
 def encode_request(problem: Problem | None, node: Node, options: Options) -> bytes:
@@ -151,7 +160,9 @@ def read_request(message: pb.SeparateRequest) -> Request:
     problem = None
     if message.HasField("problem"):
         sent = _known(message.problem, "problem")
-        tables = {n: _read_table(kind, getattr(sent, n), f"problem.{n}") for n, kind in _TABLES.items() if sent.HasField(n)}
+        tables = {
+            n: _read_table(kind, getattr(sent, n), f"problem.{n}") for n, kind in _TABLES.items() if sent.HasField(n)
+        }
         problem = Problem(np.asarray(sent.lower), np.asarray(sent.upper), integer=np.asarray(sent.integer), **tables)
     node = _known(message.node, "node")
     point, lower, upper = (np.asarray(field) if field else None for field in (node.point, node.lower, node.upper))
@@ -179,7 +190,9 @@ def decode_response(data: bytes, columns: int) -> Result:
         columns,
     )
     if message.HasField("bounds"):
-        bounds = Bounds(_indices(message.bounds.column), np.asarray(message.bounds.lower), np.asarray(message.bounds.upper))
+        bounds = Bounds(
+            _indices(message.bounds.column), np.asarray(message.bounds.lower), np.asarray(message.bounds.upper)
+        )
     if message.HasField("branching"):
         advice, splits = message.branching, NO_ROWS
         if advice.HasField("splits"):

@@ -11,7 +11,7 @@ def main() -> None:
         print(f"cutserver is listening on {server.address}\nHaverly's pooling problem, published optimum 400\n")
         for solver in ("bnb", "scip-conshdlr"):
             outcome = solve(Path(__file__).with_name("haverly.lp"), solver, server=server.address)
-            print(f"{solver}: {outcome.status}, profit {outcome.objective:.6g}, {outcome.nodes} nodes, {outcome.seconds:.2f} s")
+            print(f"{solver}: {outcome.status}, profit {outcome.objective:.6g}, in {outcome.seconds:.2f} s")
             print("  cuts:", ", ".join(f"{count} {family}" for family, count in outcome.cuts.items()))
     print("\ncutserver has stopped")
 

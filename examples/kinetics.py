@@ -25,7 +25,8 @@ def kinetics(data: Path, steps: int = 50) -> Model:
     for intensity in measured:
         # Each state appears once in its own update, which keeps intervals from growing needlessly.
         a, b, d, y, z = (
-            a * (1 - h * 0.002 * (k2 + k3)) + h * (53 * z * y + k2 * d / equilibrium + k3 * b / (2 * equilibrium) - 0.0012 * a**2),
+            a * (1 - h * 0.002 * (k2 + k3))
+            + h * (53 * z * y + k2 * d / equilibrium + k3 * b / (2 * equilibrium) - 0.0012 * a**2),
             b * (1 - h * (k3 / (2 * equilibrium) + k4)) + h * 0.002 * k3 * a,
             d * (1 - h * k2 / equilibrium) + h * 0.002 * k2 * a,
             y - h * 53e-6 * z * y,

@@ -35,7 +35,9 @@ def molecule(atoms: int, seed: int = 0) -> Model:
                 inner |= {(i, i): 1.0, (j, j): 1.0, (i, j): -2.0}
             for (one, a), (other, b) in itertools.product(inner.items(), repeat=2):
                 polynomial[tuple(sorted(one + other))] += a * b
-    model.minimize(total(math.prod((xs[index] for index in monomial), start=weight) for monomial, weight in polynomial.items()))
+    model.minimize(
+        total(math.prod((xs[index] for index in monomial), start=weight) for monomial, weight in polynomial.items())
+    )
     return model
 
 

@@ -10,7 +10,16 @@ from typing import Any, Self
 
 class LocalServer:
     def __init__(self, *flags: object, listen: str = "127.0.0.1:0", env: Mapping[str, str] | None = None) -> None:
-        command = [sys.executable, "-m", "cutserver.service", "--listen", listen, "--log-format", "json", *map(str, flags)]
+        command = [
+            sys.executable,
+            "-m",
+            "cutserver.service",
+            "--listen",
+            listen,
+            "--log-format",
+            "json",
+            *map(str, flags),
+        ]
         self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env)
         self.log: list[str] = []
         assert self.process.stderr

@@ -1,6 +1,6 @@
 """Malformed and extreme requests, with numba's bounds checks on. Each must get a clean refusal or a valid reply.
 
-    NUMBA_BOUNDSCHECK=1 python tests/fuzz.py COUNT [SEED]
+NUMBA_BOUNDSCHECK=1 python tests/fuzz.py COUNT [SEED]
 """
 
 import sys
@@ -9,15 +9,33 @@ from collections import Counter
 
 import numba
 import numpy as np
-from random_problems import RandomProblem, faults_in, feasible
 
 from cutserver import BranchingRule, Estimators, Family, InvalidRequest, LimitExceeded, Options, wire
 from cutserver.problem import Node
 from cutserver.session import Session
 from cutserver.v1 import cutserver_pb2 as pb
 from cutserver.warmup import warm_up
+from random_problems import RandomProblem, faults_in, feasible
 
-DOUBLES = [0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, -1e-160, 1e-30, 1e15, 9.9e19, -9.9e19, 1e20, -1e20, 1e160, 1.7e308, -1.7e308]
+DOUBLES = [
+    0.0,
+    -0.0,
+    1.0,
+    -1.0,
+    0.5,
+    5e-324,
+    1e-300,
+    -1e-160,
+    1e-30,
+    1e15,
+    9.9e19,
+    -9.9e19,
+    1e20,
+    -1e20,
+    1e160,
+    1.7e308,
+    -1.7e308,
+]
 DOUBLES += [np.inf, -np.inf, np.nan]
 
 
@@ -52,10 +70,14 @@ def mutate(random, message):
 def check_shape(result, columns):
     cuts, bounds, advice = result.cuts, result.bounds, result.branching
     assert (np.diff(cuts.start) > 0).all() and (cuts.column >= 0).all() and (cuts.column < columns).all()
-    assert ((np.abs(cuts.coefficient) > 1e-8) & (np.abs(cuts.coefficient) < 1e9)).all() and (np.abs(cuts.upper) < 1e19).all()
+    assert ((np.abs(cuts.coefficient) > 1e-8) & (np.abs(cuts.coefficient) < 1e9)).all() and (
+        np.abs(cuts.upper) < 1e19
+    ).all()
     assert np.isfinite(cuts.efficacy).all() and (np.diff(cuts.efficacy) <= 0).all()
     assert (bounds.lower <= bounds.upper).all() and 0 <= result.max_violation <= 1e20
-    assert np.isfinite(np.concatenate([advice.value, advice.score, advice.splits.coefficient, advice.splits.upper])).all()
+    assert np.isfinite(
+        np.concatenate([advice.value, advice.score, advice.splits.coefficient, advice.splits.upper])
+    ).all()
 
 
 def fuzz(count, seed):
@@ -90,9 +112,15 @@ def fuzz(count, seed):
             seen["answered"] += 1
             check_shape(wire.decode_response(wire.encode_response(result), 0), len(message.problem.lower))
             # Where the terms are as they were, the known points still judge the reply.
-            if all(name.startswith(("node.", "problem.rows", "problem.lower", "problem.upper", "options")) for name in changed):
+            if all(
+                name.startswith(("node.", "problem.rows", "problem.lower", "problem.upper", "options"))
+                for name in changed
+            ):
                 sent = wire.read_request(message)
-                box = [np.where(np.abs(b) >= 1e20, np.copysign(np.inf, b), b) if b is not None else None for b in sent.node[1:3]]
+                box = [
+                    np.where(np.abs(b) >= 1e20, np.copysign(np.inf, b), b) if b is not None else None
+                    for b in sent.node[1:3]
+                ]
                 if sent.problem.columns == problem.columns and box[0] is not None and box[1] is not None:
                     everywhere = feasible(case.points[:8], sent.problem.lower, sent.problem.upper, sent.problem.rows)
                     assert not faults_in(result, everywhere, feasible(everywhere, *box, sent.node.rows)), message

@@ -50,7 +50,9 @@ def lp_bound(separator, cost, lower, upper, rows=None, rounds=100):
         matrices.append(result.cuts.matrix.toarray())
         sides.append(result.cuts.upper)
         equations = {"A_eq": rows[0], "b_eq": rows[1]} if rows else {}
-        found = linprog(cost, np.vstack(matrices), np.concatenate(sides), bounds=np.column_stack([lower, upper]), **equations)
+        found = linprog(
+            cost, np.vstack(matrices), np.concatenate(sides), bounds=np.column_stack([lower, upper]), **equations
+        )
         result = separator.separate(found.x)
         if not len(result.cuts):
             break

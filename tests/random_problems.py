@@ -5,12 +5,18 @@ import math
 from fractions import Fraction
 
 import numpy as np
+
+from cutserver import Expressions, Monomials, Operator, Problem, Quadratics, Rows
 from exact import above, below, each_cut, holds, mp, to_fraction
 from random_terms import awkward_range, somewhere
 
-from cutserver import Expressions, Monomials, Operator, Problem, Quadratics, Rows
-
-_UNARY = {Operator.SQRT: mp.sqrt, Operator.EXP: mp.exp, Operator.LOG: mp.log, Operator.SIN: mp.sin, Operator.COS: mp.cos}
+_UNARY = {
+    Operator.SQRT: mp.sqrt,
+    Operator.EXP: mp.exp,
+    Operator.LOG: mp.log,
+    Operator.SIN: mp.sin,
+    Operator.COS: mp.cos,
+}
 
 
 def random_graph(random, columns, size):
@@ -20,7 +26,14 @@ def random_graph(random, columns, size):
     for _ in range(size):
         operator = Operator(random.choice([3, 4, 5, 5, 5, 5, 6, 7, 7, 8, 9, 10, 11, 12, 13]))
         left = max(random.integers(len(graph), size=2))
-        graph.append((operator, left, random.integers(len(graph)), random.choice([2, 2, 3, 4, 5, -1, -2, -3, 0.3, 1.7, -0.5, 0, 1])))
+        graph.append(
+            (
+                operator,
+                left,
+                random.integers(len(graph)),
+                random.choice([2, 2, 3, 4, 5, -1, -2, -3, 0.3, 1.7, -0.5, 0, 1]),
+            )
+        )
     return graph
 
 
@@ -57,7 +70,10 @@ class RandomProblem:
 
     def __init__(self, random, tame):
         self.random, base = random, int(random.integers(3, 7))
-        ranges = [np.sort(random.integers(-8, 9, 2) / random.choice([1, 3, 4])) if tame else awkward_range(random, 0.05) for _ in range(base)]
+        ranges = [
+            np.sort(random.integers(-8, 9, 2) / random.choice([1, 3, 4])) if tame else awkward_range(random, 0.05)
+            for _ in range(base)
+        ]
         self.integer = [column for column in range(base) if random.random() < 0.15 and np.ptp(ranges[column]) >= 1]
         self.ranges, self.rules, self.tables = ranges, [], {}
         self._add_terms(base)
@@ -82,9 +98,13 @@ class RandomProblem:
             products.append((self._define(lambda p, x=x, y=y, c=c: Fraction(c) * p[x] * p[y]), x, y, c))
         for _ in range(3):
             count = random.choice([1, 3, 3, 4, 5])
-            factors = [(int(column), int(random.choice([1, 1, 1, 2, 3]))) for column in random.integers(base, size=count)]
+            factors = [
+                (int(column), int(random.choice([1, 1, 1, 2, 3]))) for column in random.integers(base, size=count)
+            ]
             c = weight()
-            monomials.append((self._define(lambda p, f=factors, c=c: Fraction(c) * math.prod(p[j] ** k for j, k in f)), factors, c))
+            monomials.append(
+                (self._define(lambda p, f=factors, c=c: Fraction(c) * math.prod(p[j] ** k for j, k in f)), factors, c)
+            )
         root = random.integers(-3, 4, (random.integers(1, 4), 3)) * random.choice([1, 0.1])
         form = [(i, j, a) for (i, j), a in np.ndenumerate(root.T @ root * random.choice([1, -1]))]
         z = self._define(lambda p: sum(Fraction(a) * p[i] * p[j] for i, j, a in form))
@@ -99,7 +119,9 @@ class RandomProblem:
                 [term[2] for term in monomials],
             ),
             "quadratics": Quadratics([z], [0, 9], *np.transpose(form)),
-            "expressions": Expressions([self._define(lambda p, r=r: graph_value(graph, r, p)) for r in roots], roots, *np.transpose(graph)),
+            "expressions": Expressions(
+                [self._define(lambda p, r=r: graph_value(graph, r, p)) for r in roots], roots, *np.transpose(graph)
+            ),
         }
 
     def _base_points(self):
@@ -108,7 +130,11 @@ class RandomProblem:
             for column, (lower, upper) in enumerate(self.ranges):
                 end = self.random.choice([lower, upper])
                 value = end if number % 2 and np.isfinite(end) else somewhere(self.random, lower, upper)
-                point.append(Fraction(np.clip(round(value), np.ceil(lower), np.floor(upper)) if column in self.integer else value))
+                point.append(
+                    Fraction(
+                        np.clip(round(value), np.ceil(lower), np.floor(upper)) if column in self.integer else value
+                    )
+                )
             yield point
 
     def _complete(self, point):
@@ -121,7 +147,9 @@ class RandomProblem:
     def rows(self, count):
         random, matrix, sides = self.random, np.zeros((count, self.columns)), []
         for row in matrix:
-            held = random.choice(self.columns if random.random() < 0.3 else len(self.ranges), random.integers(2, 4), replace=False)
+            held = random.choice(
+                self.columns if random.random() < 0.3 else len(self.ranges), random.integers(2, 4), replace=False
+            )
             row[held] = random.choice([1.0, -1.0, random.normal()], len(held))
             values = [sum(Fraction(row[column]) * point[column] for column in held) for point in self.points[:6]]
             sides.append((below(min(values)) if random.random() < 0.5 else -np.inf, above(max(values))))
@@ -146,10 +174,17 @@ class RandomProblem:
 
 def feasible(points, lower, upper, rows):
     def fits(point):
-        if not all(low <= value <= high for low, value, high in zip(lower.tolist(), point, upper.tolist(), strict=True)):
+        if not all(
+            low <= value <= high for low, value, high in zip(lower.tolist(), point, upper.tolist(), strict=True)
+        ):
             return False
-        for first, stop, low, high in zip(rows.start, rows.start[1:], rows.lower.tolist(), rows.upper.tolist(), strict=False):
-            value = sum(Fraction(a) * point[j] for j, a in zip(rows.column[first:stop], rows.coefficient[first:stop], strict=True))
+        for first, stop, low, high in zip(
+            rows.start, rows.start[1:], rows.lower.tolist(), rows.upper.tolist(), strict=False
+        ):
+            value = sum(
+                Fraction(a) * point[j]
+                for j, a in zip(rows.column[first:stop], rows.coefficient[first:stop], strict=True)
+            )
             if not (low <= value or low <= -1e20) or not (value <= high or high >= 1e20):
                 return False
         return True
@@ -163,7 +198,9 @@ def faults_in(result, everywhere, here):
     for at, (left, upper, local) in enumerate(each_cut(result.cuts)):
         if not all(holds(left, upper, point) for point in (here if local else everywhere)):
             faults.append((int(result.cuts.family[at]), left, upper, local))
-    for column, lower, upper in zip(result.bounds.column, result.bounds.lower.tolist(), result.bounds.upper.tolist(), strict=True):
+    for column, lower, upper in zip(
+        result.bounds.column, result.bounds.lower.tolist(), result.bounds.upper.tolist(), strict=True
+    ):
         if not (lower <= upper and all(lower <= point[column] <= upper for point in here)):
             faults.append(("bound", column, lower, upper))
     return faults

@@ -3,11 +3,11 @@
 from collections import Counter
 
 import numpy as np
-from exact import ProductSet, each_cut
 
 from cutserver import Family, Options, Problem, Rows
 from cutserver.engine import Engine
 from cutserver.problem import Node
+from exact import ProductSet, each_cut
 
 
 def awkward_range(random, unbounded=0.1):
@@ -35,11 +35,20 @@ def random_product(random):
     for _ in range(random.integers(4)):
         normal = random.normal(size=2) / (np.ptp(pairs, axis=0) + 1e-9)
         if rows and random.random() < 0.3:
-            normal = np.array(rows[-1][:2]) * random.choice([1, -1]) * (1 + random.choice([0, 1e-15, 1e-9]) * random.normal(size=2))
+            normal = (
+                np.array(rows[-1][:2])
+                * random.choice([1, -1])
+                * (1 + random.choice([0, 1e-15, 1e-9]) * random.normal(size=2))
+            )
         rows.append((*normal, (pairs[:2] @ normal).max()))
     point = [*pairs[4], scale * pairs[4, 0] * pairs[4, 1] + random.normal() * np.ptp(heights) / 2]
     box = np.array([x, y, z])
-    return np.where(np.abs(box) >= 1e20, np.copysign(np.inf, box), box), [row for row in rows if abs(row[2]) < 1e19], scale, point
+    return (
+        np.where(np.abs(box) >= 1e20, np.copysign(np.inf, box), box),
+        [row for row in rows if abs(row[2]) < 1e19],
+        scale,
+        point,
+    )
 
 
 def product_problem(box, rows=(), scale=1.0):
@@ -62,7 +71,9 @@ def find_faults(seed, count, families, tighten=None):
             result = engine.separate(Node(point if number % 8 else None, *box.T), options)
             claims = list(each_cut(result.cuts))
             judged[Family(family)] += len(claims)
-            for column, lower, upper in zip(result.bounds.column, result.bounds.lower, result.bounds.upper, strict=True):
+            for column, lower, upper in zip(
+                result.bounds.column, result.bounds.lower, result.bounds.upper, strict=True
+            ):
                 claims += [({column: -1.0}, -lower, True), ({column: 1.0}, upper, True)]
                 faults += [(number, "crossed bounds")] * (not lower <= upper)
             faults += [(number, "infeasible")] * (result.infeasible and bool(sets[1].vertices))

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from hulls import lp_bound
 
 from cutserver import Family, InvalidRequest, Monomials, Options, Problem, Quadratics, Rows
+from hulls import lp_bound
 
 
 def cycle_problem(length, box=(0, 1)):
@@ -39,7 +39,11 @@ def test_rlt_multiplies_an_equation_by_a_free_column(embedded):
     rows = Rows.from_matrix([[1, 1, 0, 0, 0]], [1], [1])
     problem = Problem([0, 0] + [-np.inf] * 3, [1, 1] + [np.inf] * 3, products=[(3, 0, 2), (4, 1, 2)], rows=rows)
     cuts = embedded.open(problem, Options(families=["rlt"])).separate([0.5, 0.5, 2, 3, 3]).cuts
-    assert (cuts.matrix.toarray().tolist(), cuts.upper.tolist(), cuts.local.tolist()) == ([[0, 0, -1, 1, 1]], [0], [False])
+    assert (cuts.matrix.toarray().tolist(), cuts.upper.tolist(), cuts.local.tolist()) == (
+        [[0, 0, -1, 1, 1]],
+        [0],
+        [False],
+    )
 
 
 def test_eigenvector_cuts_reach_the_semidefinite_bound(embedded):
@@ -76,10 +80,16 @@ def test_composite_sees_factors_that_an_equation_ties_to_a_power(embedded):
     problem = Problem([1, 1, 1, 1, 0, 0, 0], [2, 2, 8, 8, 6, 6, 36], products=[(6, 4, 5)], monomials=cubes, rows=rows)
     f = 1.7**3 - 1.7
     point = np.array([1.7, 1.7, 1.7**3, 1.7**3, f, f, 2.5])
-    assert level_of_w(embedded, problem, point, "mccormick") + 1 < level_of_w(embedded, problem, point, "composite") <= f * f
+    assert (
+        level_of_w(embedded, problem, point, "mccormick") + 1
+        < level_of_w(embedded, problem, point, "composite")
+        <= f * f
+    )
     cuts = embedded.open(problem, Options(families=["composite"])).separate(point).cuts
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(1, 2, 101)] * 2))
-    assert (cuts.matrix @ [x, y, x**3, y**3, x**3 - x, y**3 - y, (x**3 - x) * (y**3 - y)] <= cuts.upper[:, None] + 1e-12).all()
+    assert (
+        cuts.matrix @ [x, y, x**3, y**3, x**3 - x, y**3 - y, (x**3 - x) * (y**3 - y)] <= cuts.upper[:, None] + 1e-12
+    ).all()
 
 
 @pytest.mark.parametrize("sign", [1, -1])

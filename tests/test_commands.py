@@ -26,8 +26,22 @@ def cutclient(*arguments, code=0):
 @pytest.mark.parametrize("solver", ["scip", "scip-alone", "scip-conshdlr", "bnb"])
 def test_solve_prints_one_json_object(server, solver):
     answer = json.loads(cutclient("solve", HAVERLY, "--solver", solver, "--server", server.address, "--json").stdout)
-    assert list(answer) == ["status", "reason", "objective", "bound", "root_bound", "nodes", "seconds", "cuts", "solution"]
-    assert (answer["status"], answer["objective"], answer["solution"]["b"]) == ("optimal", pytest.approx(400), pytest.approx(100))
+    assert list(answer) == [
+        "status",
+        "reason",
+        "objective",
+        "bound",
+        "root_bound",
+        "nodes",
+        "seconds",
+        "cuts",
+        "solution",
+    ]
+    assert (answer["status"], answer["objective"], answer["solution"]["b"]) == (
+        "optimal",
+        pytest.approx(400),
+        pytest.approx(100),
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,8 +74,19 @@ def test_a_name_stays_text_on_the_terminal(tmp_path):
 
 @pytest.mark.parametrize("solver", ["bnb", "scip", "scip-conshdlr"])
 def test_ctrl_c_reports_the_best_solution_and_bound(shared, server, solver):
-    arguments = [shared / "instances/minlplib/pointpack10.nl", "--solver", solver, "--server", server.address, "--json", "--time-limit", "60"]
-    process = subprocess.Popen([*COMMAND, "solve", *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    arguments = [
+        shared / "instances/minlplib/pointpack10.nl",
+        "--solver",
+        solver,
+        "--server",
+        server.address,
+        "--json",
+        "--time-limit",
+        "60",
+    ]
+    process = subprocess.Popen(
+        [*COMMAND, "solve", *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
     assert any("nodes" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
     answer = json.loads(process.communicate()[0])
@@ -77,7 +102,19 @@ def test_separate_gives_the_same_json_embedded_and_remote(server):
 
 @pytest.mark.parametrize("flags", [[], ["--unary"], ["--rate", "50"], ["--processes", "2"]])
 def test_load_reports_rates_latency_and_checked_cuts(server, tmp_path, flags):
-    done = cutclient("load", "--server", server.address, "--terms", 100, "--seconds", 0.5, "--json", "--plot", tmp_path / "a.png", *flags)
+    done = cutclient(
+        "load",
+        "--server",
+        server.address,
+        "--terms",
+        100,
+        "--seconds",
+        0.5,
+        "--json",
+        "--plot",
+        tmp_path / "a.png",
+        *flags,
+    )
     report = json.loads(done.stdout)
     assert (report["errors"], report["cuts_wrong"]) == (0, 0)
     assert report["terms_per_second"] == pytest.approx(100 * report["calls_per_second"])
@@ -97,7 +134,11 @@ def test_the_load_check_notices_a_wrong_cut(embedded):
 def test_a_recorded_solve_replays(server, tmp_path):
     cutclient("solve", HAVERLY, "--solver", "bnb", "--server", server.address, "--record", tmp_path / "calls")
     for flags in ([], ["--unary"]):
-        report = json.loads(cutclient("load", "--server", server.address, "--replay", tmp_path / "calls", "--seconds", 0.3, "--json", *flags).stdout)
+        report = json.loads(
+            cutclient(
+                "load", "--server", server.address, "--replay", tmp_path / "calls", "--seconds", 0.3, "--json", *flags
+            ).stdout
+        )
         assert (report["errors"], report["cuts_wrong"], report["cuts_checked"] > 0) == (0, 0, True)
 
 
@@ -107,7 +148,9 @@ def test_a_recording_in_format_1_opens_whole(embedded):
     assert requests[0].count_cuts(embedded._call(requests[0].problem + requests[0].rest)) == (8, 0)
 
 
-@pytest.mark.parametrize("flags", [["--z", "0,0.4", "--row", "1,-1,0.2"], ["--function", "sin(3*x) * x^2"], ["--function", "x*log(y)"]])
+@pytest.mark.parametrize(
+    "flags", [["--z", "0,0.4", "--row", "1,-1,0.2"], ["--function", "sin(3*x) * x^2"], ["--function", "x*log(y)"]]
+)
 def test_plot_writes_a_picture(tmp_path, flags):
     cutclient("plot", *flags, "--output", tmp_path / "a.png")
     assert (tmp_path / "a.png").stat().st_size > 10_000

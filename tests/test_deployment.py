@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 import yaml
-from test_service import eventually, metrics
-from test_solvers import branching_model
 
 from cutclient import ServiceUnavailable, connect, solve
 from examples.server import LocalServer
+from test_service import eventually, metrics
+from test_solvers import branching_model
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,7 +38,13 @@ def solve_with_a_failure(address, fail):
     """A solve in which `fail` is called at node 20, beside an undisturbed embedded one."""
     expected = solve(branching_model(), "bnb", families="mccormick,power")
     assert (expected.status, expected.nodes > 40) == ("optimal", True)
-    outcome = solve(branching_model(), "bnb", families="mccormick,power", server=address, progress=lambda nodes, *_: nodes == 20 and fail())
+    outcome = solve(
+        branching_model(),
+        "bnb",
+        families="mccormick,power",
+        server=address,
+        progress=lambda nodes, *_: nodes == 20 and fail(),
+    )
     assert (outcome.objective, outcome.nodes, outcome.cuts) == (expected.objective, expected.nodes, expected.cuts)
 
 
@@ -71,7 +77,16 @@ def test_killing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_pat
         endpoints = config["static_resources"]["clusters"][0]["load_assignment"]["endpoints"][0]
         endpoints["lb_endpoints"] = [{"endpoint": at(int(replica.address.split(":")[1]))} for replica in replicas]
         (tmp_path / "envoy.json").write_text(json.dumps(config))
-        command = [tool("envoy"), "-c", tmp_path / "envoy.json", "--disable-hot-restart", "--concurrency", "1", "-l", "error"]
+        command = [
+            tool("envoy"),
+            "-c",
+            tmp_path / "envoy.json",
+            "--disable-hot-restart",
+            "--concurrency",
+            "1",
+            "-l",
+            "error",
+        ]
         envoy = stack.enter_context(subprocess.Popen(command))
         stack.callback(envoy.terminate)
 

@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 
 from cutclient.load.synthetic import synthetic
-from cutserver import Expressions, Family, InvalidRequest, Monomials, Options, Problem, Products, Quadratics, Rows, lanes, wire
+from cutserver import (
+    Expressions,
+    Family,
+    InvalidRequest,
+    Monomials,
+    Options,
+    Problem,
+    Products,
+    Quadratics,
+    Rows,
+    lanes,
+    wire,
+)
 from cutserver.engine import Engine
 from cutserver.problem import Node
 
@@ -55,7 +67,9 @@ def test_a_malformed_node_is_refused_and_the_separator_carries_on(request, where
         assert len(separator.separate().cuts) == 4
 
 
-@pytest.mark.parametrize("change", [{"families": ["gomory"]}, {"min_efficacy": np.nan}, {"max_cuts": -1}, {"estimators": 99}])
+@pytest.mark.parametrize(
+    "change", [{"families": ["gomory"]}, {"min_efficacy": np.nan}, {"max_cuts": -1}, {"estimators": 99}]
+)
 def test_malformed_options_are_refused(change):
     with pytest.raises(InvalidRequest, match=f"options.{next(iter(change))}"):
         Options(**change)
@@ -73,7 +87,9 @@ def test_a_term_that_repeats_gives_its_cuts_once(embedded):
 
 
 def test_a_zero_coefficient_pins_z(embedded):
-    cuts = embedded.open(Problem(**UNIT | {"products": [(2, 0, 1, 0)]}), Options(tighten=False)).separate([1, 1, 1]).cuts
+    cuts = (
+        embedded.open(Problem(**UNIT | {"products": [(2, 0, 1, 0)]}), Options(tighten=False)).separate([1, 1, 1]).cuts
+    )
     assert (cuts.matrix.toarray().tolist(), cuts.upper.tolist()) == ([[0, 0, 1]], [0])
 
 

@@ -4,19 +4,23 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from exact import each_cut, holds
-from random_problems import graph_value, random_graph
 
 from cutclient import Model, ModelError, log, relax, sin, sqrt, total
 from cutserver import Estimators, Expressions, Operator, Options, Problem
 from cutserver.expressions.batch import relax_many
+from exact import each_cut, holds
 from examples import functions
+from random_problems import graph_value, random_graph
 
 
 def test_the_first_example_has_the_values_of_mcpp():
     model = functions.first()
-    plain, multivariate = (relax(model.objective, model.variables, [0.25], estimators=name) for name in ("plain", "multivariate"))
-    assert np.concatenate(plain, axis=None) == pytest.approx([-2.187801587, 3.062987097, -1.023599442, -1.955666331], abs=1e-8)
+    plain, multivariate = (
+        relax(model.objective, model.variables, [0.25], estimators=name) for name in ("plain", "multivariate")
+    )
+    assert np.concatenate(plain, axis=None) == pytest.approx(
+        [-2.187801587, 3.062987097, -1.023599442, -1.955666331], abs=1e-8
+    )
     assert np.concatenate(multivariate[:2]) == pytest.approx([-2.010406891, 2.522768712], abs=1e-8)
 
 
@@ -29,7 +33,10 @@ def test_the_second_example_has_the_values_of_mcpp():
 def test_tangents_at_one_give_the_published_bound_on_a_product_of_squares():
     model = Model()
     x, y = model.variable("x", 0, 2), model.variable("y", 0, 2)
-    values = [relax(x**2 * y**2, [x, y], [1.6, 1.6], estimators=name, reference=[1, 1]).convex[0] for name in ("plain", "subgradient")]
+    values = [
+        relax(x**2 * y**2, [x, y], [1.6, 1.6], estimators=name, reference=[1, 1]).convex[0]
+        for name in ("plain", "subgradient")
+    ]
     assert values == pytest.approx([4.48, 4.76])
 
 
@@ -47,7 +54,9 @@ def test_relaxations_enclose_the_function_and_composite_is_never_weaker(embedded
         values = [graph_value(graph, len(graph) - 1, point) for point in exact]
         problem, defined = graph_problem(graph, box), [at for at, value in enumerate(values) if value is not None]
         for reference in (None, points[0]):
-            plain = relax_many(problem.expressions, tuple(box.T.copy()), points, reference, int(Estimators.PLAIN))[defined, :, 0]
+            plain = relax_many(problem.expressions, tuple(box.T.copy()), points, reference, int(Estimators.PLAIN))[
+                defined, :, 0
+            ]
             for source in Estimators:
                 found = relax_many(problem.expressions, tuple(box.T.copy()), points, reference, int(source))
                 assert not np.isnan(found).any()
@@ -57,7 +66,9 @@ def test_relaxations_enclose_the_function_and_composite_is_never_weaker(embedded
                 stronger += (found[defined, 0, 0] > plain[:, 0] + 1e-3).any()
         separator = embedded.open(problem)
         for source, z in zip(Estimators, random.choice([-50, 50], 7), strict=True):
-            for left, upper, _ in each_cut(separator.separate([*points[0], z], options=Options(estimators=source)).cuts):
+            for left, upper, _ in each_cut(
+                separator.separate([*points[0], z], options=Options(estimators=source)).cuts
+            ):
                 assert all(holds(left, upper, [*exact[at], values[at]]) for at in defined)
     assert stronger > 100
 
@@ -68,7 +79,10 @@ def test_with_a_reference_the_relaxations_are_convex_and_their_subgradients_supp
     points = np.random.default_rng(0).uniform(0.1, 1.9, (200, 2))
     relaxed = relax(model.objective, model.variables, points, estimators=source, reference=[0.8, 1.3])
     steps = points[None] - points[:, None]
-    for sign, values, slopes in ((1, relaxed.convex, relaxed.convex_subgradient), (-1, relaxed.concave, relaxed.concave_subgradient)):
+    for sign, values, slopes in (
+        (1, relaxed.convex, relaxed.convex_subgradient),
+        (-1, relaxed.concave, relaxed.concave_subgradient),
+    ):
         assert (sign * (values[None] - values[:, None] - np.einsum("ik,ijk->ij", slopes, steps)) >= -1e-9).all()
 
 

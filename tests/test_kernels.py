@@ -13,7 +13,9 @@ PACKAGE = Path(cutserver.__file__).parent
 
 
 def python(*arguments, cwd=None, **environment):
-    done = subprocess.run([sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout
 
@@ -26,7 +28,8 @@ def test_malformed_and_extreme_requests_get_clean_refusals_or_valid_replies():
 def test_warming_up_reaches_every_kernel(embedded):
     script = """import gc, numba, cutserver.warmup
 cutserver.warmup.warm_up()
-kernels = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher) and each.targetoptions.get("nogil")]
+compiled = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
+kernels = [each for each in compiled if each.targetoptions.get("nogil")]
 print(len(kernels) > 40, [each.py_func.__name__ for each in kernels if not each.signatures])"""
     assert python("-c", script) == "True []\n"
 
@@ -34,8 +37,14 @@ print(len(kernels) > 40, [each.py_func.__name__ for each in kernels if not each.
 def test_a_change_in_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "cutserver")
     (tmp_path / "cutserver/caller.py").write_text(
-        "from cutserver.callee import number\nfrom cutserver.jit import kernel\n@kernel\ndef run():\n    return number()\n"
+        "from cutserver.callee import number\nfrom cutserver.jit import kernel\n"
+        "@kernel\ndef run():\n    return number()\n"
     )
     for value in (1, 22):
-        (tmp_path / "cutserver/callee.py").write_text(f"from cutserver.jit import helper\n@helper\ndef number():\n    return {value}\n")
-        assert python("-c", "from cutserver.caller import run; print(run())", cwd=tmp_path, CUTSERVER_CACHE=str(tmp_path)) == f"{value}\n"
+        (tmp_path / "cutserver/callee.py").write_text(
+            f"from cutserver.jit import helper\n@helper\ndef number():\n    return {value}\n"
+        )
+        assert (
+            python("-c", "from cutserver.caller import run; print(run())", cwd=tmp_path, CUTSERVER_CACHE=str(tmp_path))
+            == f"{value}\n"
+        )

@@ -52,7 +52,8 @@ OSIL = """<?xml version="1.0" encoding="UTF-16"?>
 <osil xmlns="os.optimizationservices.org"><instanceHeader/><instanceData>
 <variables numberOfVariables="2"><var name="x" ub="2"/><var name="y" ub="3"/></variables>
 <objectives numberOfObjectives="1"><obj maxOrMin="max" numberOfObjCoef="0"/></objectives>
-<quadraticCoefficients numberOfQuadraticTerms="1"><qTerm idx="-1" idxOne="0" idxTwo="1" coef="1"/></quadraticCoefficients>
+<quadraticCoefficients numberOfQuadraticTerms="1">
+<qTerm idx="-1" idxOne="0" idxTwo="1" coef="1"/></quadraticCoefficients>
 </instanceData></osil>"""
 
 

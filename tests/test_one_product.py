@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from exact import ProductSet
-from hulls import sample_product, z_range
-from random_terms import product_problem
 from scipy.spatial import ConvexHull, QhullError
 
 from cutserver import Family, Options, Problem, Rows
+from exact import ProductSet
+from hulls import sample_product, z_range
+from random_terms import product_problem
 
 FREE, UNIT = (-np.inf, np.inf), (0, 1)
 # The box, the rows, the point, and z's range above it in the hull and under McCormick alone.
@@ -38,7 +38,9 @@ def test_the_closed_forms_converge_to_the_hull(embedded, box, rows, point, hull,
 @pytest.mark.parametrize("families", [(), ["hull"]])
 @pytest.mark.parametrize(("box", "rows", "point", "hull", "_"), TABLE)
 def test_the_hull_family_converges_to_the_hull(embedded, families, box, rows, point, hull, _):
-    assert z_range(open_product(embedded, box, rows, families=families), *point, box[2]) == pytest.approx(hull, abs=1e-6)
+    assert z_range(open_product(embedded, box, rows, families=families), *point, box[2]) == pytest.approx(
+        hull, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(("box", "rows", "point", "_", "alone"), TABLE)
@@ -70,7 +72,9 @@ def check_completeness(service, random, count, most_rows, orthant=False, **optio
             continue
         separator = open_product(service, box, rows, **options)
         points = random.dirichlet([0.7] * 3, 8) @ samples[random.integers(len(samples), size=3)]
-        points[:, 2] = np.clip(points[:, 2] + size[2] * random.normal(size=8) * [0.01, 0.03, 0.1, 0.3] [outside % 4], *box[2])
+        points[:, 2] = np.clip(
+            points[:, 2] + size[2] * random.normal(size=8) * [0.01, 0.03, 0.1, 0.3][outside % 4], *box[2]
+        )
         for point in points:
             cuts = separator.separate(point).cuts
             assert (cuts.matrix @ samples.T <= cuts.upper[:, None] + 1e-9).all()
@@ -103,11 +107,17 @@ def test_every_lifted_tangent_touches_the_set_on_both_levels(embedded):
         box, _ = random_set(random, 0, orthant=True)
         inner = random.uniform(*box[:2].T, (3, 2))
         box[2] = np.sort(inner.prod(axis=1))[::2]
-        cuts = open_product(embedded, box, families=["lifted-tangent"]).separate([*inner.mean(axis=0), random.uniform(*box[2])]).cuts
+        cuts = (
+            open_product(embedded, box, families=["lifted-tangent"])
+            .separate([*inner.mean(axis=0), random.uniform(*box[2])])
+            .cuts
+        )
         for normal, upper in zip(cuts.matrix.toarray(), cuts.upper, strict=True):
             seen += 1
             for level in box[2]:
-                assert ProductSet(np.array([*box[:2], (level, level)])).violates(*normal, upper - 1e-8 * np.abs(normal).sum())
+                assert ProductSet(np.array([*box[:2], (level, level)])).violates(
+                    *normal, upper - 1e-8 * np.abs(normal).sum()
+                )
     assert seen > 30
 
 
@@ -122,7 +132,9 @@ def test_soc_gives_the_centre_cone_when_the_factors_have_no_upper_bounds(embedde
 
 
 def test_a_longer_row_is_projected_and_its_cut_is_local_only_if_the_node_matters(embedded):
-    problem = Problem([0, 0, 0, 0], [1, 1, 1, 1], products=[(2, 0, 1)], rows=Rows.from_matrix([[1, -1, 0, 1]], upper=[0]))
+    problem = Problem(
+        [0, 0, 0, 0], [1, 1, 1, 1], products=[(2, 0, 1)], rows=Rows.from_matrix([[1, -1, 0, 1]], upper=[0])
+    )
     separator = embedded.open(problem, Options(families=["perspective"], tighten=False))
     assert separator.separate([0.4, 0.6, 0, 0]).cuts.local.tolist() == [False]
     assert separator.separate([0.4, 0.6, 0, 0.1], [0, 0, 0, 0.1]).cuts.local.tolist() == [True]

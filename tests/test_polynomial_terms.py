@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from exact import each_cut, holds
-from hulls import extreme_over, lp_bound
 
 from cutserver import Monomials, Options, Problem
+from exact import each_cut, holds
+from hulls import extreme_over, lp_bound
 
 
 def monomial_problem(box, powers=(), **more):
@@ -64,12 +64,16 @@ def test_mixed_and_long_products_get_valid_cuts_that_close(embedded, powers):
     random, gaps = np.random.default_rng(0), []
     centre = random.uniform(0.7, 1.3, len(powers)) * random.choice([1, -1], len(powers))
     for half in (0.3, 1e-2, 1e-4):
-        separator = embedded.open(monomial_problem(centre[:, None] + [-half, half], powers), Options(families=["multilinear"]))
+        separator = embedded.open(
+            monomial_problem(centre[:, None] + [-half, half], powers), Options(families=["multilinear"])
+        )
         gaps.append(envelope(separator, centre, -1) - envelope(separator, centre, 1))
         for left, upper, _ in each_cut(separator.separate().cuts):
             for x in centre + half * random.choice([-1, 0.3, 1], (200, len(powers))):
                 exact = list(map(Fraction, x))
-                assert holds(left, upper, [*exact, math.prod(value**power for value, power in zip(exact, powers, strict=True))])
+                assert holds(
+                    left, upper, [*exact, math.prod(value**power for value, power in zip(exact, powers, strict=True))]
+                )
     assert 0 <= gaps[2] < 1e-3 * gaps[1] < 1e-5 * gaps[0]
 
 

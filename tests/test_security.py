@@ -61,7 +61,10 @@ def test_a_key_that_does_not_fit_stops_the_start(files):
         workers.run(Settings(listen="127.0.0.1:0", tls_cert=files / "server.crt", tls_key=files / "client.key"))
 
 
-@pytest.mark.parametrize(("listen", "token", "warns"), [("0.0.0.0:0", False, True), ("0.0.0.0:0", True, False), ("127.0.0.1:0", False, False)])
+@pytest.mark.parametrize(
+    ("listen", "token", "warns"),
+    [("0.0.0.0:0", False, True), ("0.0.0.0:0", True, False), ("127.0.0.1:0", False, False)],
+)
 def test_an_open_port_without_protection_draws_a_warning(files, monkeypatch, caplog, listen, token, warns):
     monkeypatch.setattr(workers, "serve", lambda *_: None)  # The port is claimed but never listened on.
     workers.run(Settings(listen=listen, token_file=files / "token" if token else None))

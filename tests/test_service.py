@@ -46,7 +46,12 @@ def open_stream(channel):
 def test_embedded_unary_and_streamed_replies_are_the_same_bytes(server, embedded, remote):
     problem, _, nearby = synthetic(250)
     rows = Rows.from_matrix(np.eye(1, problem.columns) - np.eye(1, problem.columns, 1), upper=[0.3])
-    nodes = [Node(), Node(nearby()), Node(nearby(), None, np.minimum(problem.upper, 0.9), rows), Node(nearby(), problem.lower + 5)]
+    nodes = [
+        Node(),
+        Node(nearby()),
+        Node(nearby(), None, np.minimum(problem.upper, 0.9), rows),
+        Node(nearby(), problem.lower + 5),
+    ]
     with grpc.insecure_channel(server.address) as channel, remote.open(problem) as separator:
         outbox, replies = open_stream(channel)
         for at, node in enumerate(nodes):
@@ -60,7 +65,9 @@ def test_embedded_unary_and_streamed_replies_are_the_same_bytes(server, embedded
 
 def test_a_generated_stub_works_and_a_later_problem_replaces_the_first(server):
     def request(upper):
-        return pb.SeparateRequest(problem={"lower": [0, 0, 0], "upper": [1, upper, 1e20], "products": {"z": [2], "x": [0], "y": [1]}})
+        return pb.SeparateRequest(
+            problem={"lower": [0, 0, 0], "upper": [1, upper, 1e20], "products": {"z": [2], "x": [0], "y": [1]}}
+        )
 
     with grpc.insecure_channel(server.address) as channel:
         replies = CutServiceStub(channel).SeparateStream(iter([request(2), pb.SeparateRequest(), request(3)]))
@@ -68,8 +75,15 @@ def test_a_generated_stub_works_and_a_later_problem_replaces_the_first(server):
 
 
 def test_the_python_enums_match_the_protocol():
-    for ours, prefix in (("Family", "FAMILY"), ("Operator", "OPERATOR"), ("Estimators", "ESTIMATORS"), ("BranchingRule", "BRANCHING_RULE")):
-        assert [(f"{prefix}_{member.name}", member.value) for member in getattr(cutserver, ours)] == getattr(pb, ours).items()[1:]
+    for ours, prefix in (
+        ("Family", "FAMILY"),
+        ("Operator", "OPERATOR"),
+        ("Estimators", "ESTIMATORS"),
+        ("BranchingRule", "BRANCHING_RULE"),
+    ):
+        assert [(f"{prefix}_{member.name}", member.value) for member in getattr(cutserver, ours)] == getattr(
+            pb, ours
+        ).items()[1:]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +95,10 @@ def test_the_python_enums_match_the_protocol():
         (REQUEST + b"\x0a\x04\x22\x02\x78\x01", "problem.products has a field numbered 15"),
         (REQUEST + b"\x1a\x02\x78\x01", "options has a field numbered 15"),
         (REQUEST + pb.SeparateRequest(options={"families": [99]}).SerializeToString(), "options.families[0] is 99"),
-        (REQUEST + pb.SeparateRequest(problem={"integer": [2**32 - 1]}).SerializeToString(), "problem.integer[0] is 4294967295"),
+        (
+            REQUEST + pb.SeparateRequest(problem={"integer": [2**32 - 1]}).SerializeToString(),
+            "problem.integer[0] is 4294967295",
+        ),
     ],
 )
 def test_a_bad_request_is_refused_and_the_server_carries_on(server, data, message):
@@ -98,17 +115,30 @@ def test_describe_health_reflection_and_the_probe_answer(server, remote):
     assert (described.version, list(described.families)) == (cutserver.__version__, list(Family))
     assert described.limits.max_terms >= 10**6
     with grpc.insecure_channel(server.address) as channel:
-        assert health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=wire.SERVICE)).status == 1
+        assert (
+            health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=wire.SERVICE)).status == 1
+        )
         assert wire.SERVICE in ProtoReflectionDescriptorDatabase(channel).get_services()
     for address, code in ((server.address, 0), ("127.0.0.1:1", 1)):
-        probe = subprocess.run([sys.executable, "-m", "cutserver.service.probe"], env=os.environ | {"CUTSERVER_LISTEN": address})
+        probe = subprocess.run(
+            [sys.executable, "-m", "cutserver.service.probe"], env=os.environ | {"CUTSERVER_LISTEN": address}
+        )
         assert probe.returncode == code
 
 
 @pytest.fixture(scope="module")
 def small():
-    limits = {"message-bytes": 10**6, "columns": 1000, "terms": 100, "graph-nodes": 50, "streams": 3, "memory-bytes": 1_400_000}
-    with LocalServer(*[f"--max-{name}={value}" for name, value in limits.items()], env=os.environ | {"CUTSERVER_IDLE_SECONDS": "1"}) as server:
+    limits = {
+        "message-bytes": 10**6,
+        "columns": 1000,
+        "terms": 100,
+        "graph-nodes": 50,
+        "streams": 3,
+        "memory-bytes": 1_400_000,
+    }
+    with LocalServer(
+        *[f"--max-{name}={value}" for name, value in limits.items()], env=os.environ | {"CUTSERVER_IDLE_SECONDS": "1"}
+    ) as server:
         yield server
 
 
@@ -118,7 +148,10 @@ def small():
         (Problem(np.zeros(10**5), np.ones(10**5)), "max_message_bytes"),
         (Problem(np.zeros(1001), np.ones(1001)), "max_columns"),
         (Problem([0] * 3, [1] * 3, products=[(2, 0, 1)] * 101), "max_terms"),
-        (Problem([0], [1], expressions=Expressions([0], [0], [2] * 51, [0] * 51, [0] * 51, [0] * 51)), "max_graph_nodes"),
+        (
+            Problem([0], [1], expressions=Expressions([0], [0], [2] * 51, [0] * 51, [0] * 51, [0] * 51)),
+            "max_graph_nodes",
+        ),
         (Problem([0] * 900, [1] * 900, rows=Rows.from_matrix(np.ones((10, 900)))), "max_memory_bytes"),
     ],
 )
@@ -143,7 +176,10 @@ def test_a_client_that_never_reads_loses_its_stream():
     problem, _, nearby = synthetic(20_000)
     request = wire.encode_request(problem, Node(nearby()), Options(max_cuts=10**6))
     options = [("grpc.http2.bdp_probe", 0), ("grpc.max_receive_message_length", -1)]
-    with LocalServer("--idle-seconds=0.5", "--max-streams=1") as server, grpc.insecure_channel(server.address, options) as channel:
+    with (
+        LocalServer("--idle-seconds=0.5", "--max-streams=1") as server,
+        grpc.insecure_channel(server.address, options) as channel,
+    ):
         stuck = channel.stream_stream(STREAM)(iter([request] * 50))
         eventually(lambda: any("idle-seconds" in line for line in server.log))
         time.sleep(0.5)
@@ -174,7 +210,11 @@ def test_a_call_to_a_frozen_server_ends_at_its_deadline():
 def test_sigterm_finishes_the_call_in_hand_and_exits():
     problem, _, nearby = synthetic(400_000)
     request = wire.encode_request(problem, Node(nearby()), Options())
-    with LocalServer("--metrics=127.0.0.1:0") as server, connect(server.address) as service, ThreadPoolExecutor() as threads:
+    with (
+        LocalServer("--metrics=127.0.0.1:0") as server,
+        connect(server.address) as service,
+        ThreadPoolExecutor() as threads,
+    ):
         idle = service.open(UNIT)
         idle.separate()
         reply = threads.submit(service._call, request)
@@ -207,14 +247,21 @@ def test_workers_share_a_port_and_their_metrics_and_a_dead_one_is_replaced():
             assert len(separator.separate().cuts) == 4
         assert len(started()) == 4
     assert server.process.returncode == 0
-    for line in ('calls_total{method="Separate"} 6', 'cuts_total{family="mccormick"} 28', "terms_total 7", 'refusals_total{reason="invalid"} 1'):
+    for line in (
+        'calls_total{method="Separate"} 6',
+        'cuts_total{family="mccormick"} 28',
+        "terms_total 7",
+        'refusals_total{reason="invalid"} 1',
+    ):
         assert f"cutserver_{line}.0" in text
     assert "cutserver_latency_seconds_bucket" in text
 
 
 def test_a_taken_port_and_a_bad_address_are_one_line_errors(server):
     for address, message in ((server.address, "Address already in use"), ("nonsense", "HOST:PORT")):
-        done = subprocess.run([sys.executable, "-m", "cutserver.service", "--listen", address], capture_output=True, text=True, timeout=60)
+        done = subprocess.run(
+            [sys.executable, "-m", "cutserver.service", "--listen", address], capture_output=True, text=True, timeout=60
+        )
         assert (done.returncode, done.stderr.count("\n")) == (2, 1)
         assert message in done.stderr
 

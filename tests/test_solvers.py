@@ -31,7 +31,9 @@ def index(folder):
 
 
 @pytest.mark.parametrize("solver", OURS)
-@pytest.mark.parametrize("name", ["haverly", *(f"pooling_{each}pq" for each in ("haverly1", "adhya1", "bental4", "foulds2", "rt2"))])
+@pytest.mark.parametrize(
+    "name", ["haverly", *(f"pooling_{each}pq" for each in ("haverly1", "adhya1", "bental4", "foulds2", "rt2"))]
+)
 def test_pooling_optima_are_proved_through_a_real_server(shared, server, solver, name):
     folder = shared / "instances/minlplib"
     outcome = solve(folder / f"{name}.nl", solver, server=server.address, node_limit=20_000)
@@ -70,7 +72,9 @@ def branching_model():
 @pytest.mark.parametrize("solver", OURS)
 @pytest.mark.parametrize("branching", BRANCHINGS)
 def test_each_kind_of_branching_reaches_the_optimum(solver, branching):
-    outcome = solve(branching_model(), solver, branching=branching, families="mccormick,power,perspective,soc", node_limit=20_000)
+    outcome = solve(
+        branching_model(), solver, branching=branching, families="mccormick,power,perspective,soc", node_limit=20_000
+    )
     assert_optimal(outcome, 0.5)
     assert outcome.nodes > 3
 
@@ -85,7 +89,9 @@ def random_model(seed):
 
     def polynomial(variables):
         terms = [(round(random.normal(), 2), random.integers(variables, size=random.integers(1, 4))) for _ in range(5)]
-        return (sum(weight * math.prod(values[at] for at in factors) for weight, factors in terms) for values in (xs, grid))
+        return (
+            sum(weight * math.prod(values[at] for at in factors) for weight, factors in terms) for values in (xs, grid)
+        )
 
     objective, values = polynomial(4)
     model.minimize(objective)
@@ -111,15 +117,27 @@ def test_random_mixed_integer_models_agree_with_enumeration(solver):
     assert statuses == {"optimal", "infeasible"}
 
 
-@pytest.mark.parametrize(("solver", "reduced"), [*((solver, False) for solver in ALL), *((solver, True) for solver in OURS)])
+@pytest.mark.parametrize(
+    ("solver", "reduced"), [*((solver, False) for solver in ALL), *((solver, True) for solver in OURS)]
+)
 def test_a_model_with_every_operator_agrees_with_a_grid(solver, reduced):
     def function(x, y, sin, cos, exp, log, sqrt):
-        return sin(3 * x) * cos(2 * y) + exp(-x * y) / (1 + y**2) + 0.1 * abs(x - 1) - 0.2 * log(x + y) + 0.3 * sqrt(y) + 0.1 * x**1.5
+        return (
+            sin(3 * x) * cos(2 * y)
+            + exp(-x * y) / (1 + y**2)
+            + 0.1 * abs(x - 1)
+            - 0.2 * log(x + y)
+            + 0.3 * sqrt(y)
+            + 0.1 * x**1.5
+        )
 
     model = Model()
     model.minimize(function(model.variable("x", 0.1, 4), model.variable("y", 0, 3), sin, cos, exp, log, sqrt))
     grid = np.meshgrid(np.linspace(0.1, 4, 2000), np.linspace(0, 3, 2000), sparse=True)
-    assert_optimal(solve(model, solver, reduced=reduced, node_limit=20_000), function(*grid, np.sin, np.cos, np.exp, np.log, np.sqrt).min())
+    assert_optimal(
+        solve(model, solver, reduced=reduced, node_limit=20_000),
+        function(*grid, np.sin, np.cos, np.exp, np.log, np.sqrt).min(),
+    )
 
 
 @pytest.mark.parametrize("reduced", [False, True])
@@ -128,7 +146,24 @@ def test_the_machining_optimum_is_zero(reduced):
 
 
 def test_the_kinetic_optimum_takes_fewer_nodes_than_in_the_paper(shared):
-    assert_optimal(solve(kinetics(shared / "instances/kinetics/intensity.csv"), "bnb", reduced=True, node_limit=8905), 9323.557)
+    assert_optimal(
+        solve(kinetics(shared / "instances/kinetics/intensity.csv"), "bnb", reduced=True, node_limit=8905), 9323.557
+    )
+
+
+@pytest.mark.parametrize("solver", ALL)
+@pytest.mark.parametrize("count", [4, 5, 6])
+def test_symmetric_equations_keep_their_unsymmetric_optimum(solver, count):
+    """With absolute values, SCIP's symmetry handling alone calls 0.83957 optimal for five. The best has one w low."""
+    model = Model()
+    flows, shares = (
+        [model.variable(f"{name}{at}", 0, most) for at in range(count)] for name, most in (("f", np.inf), ("w", 1))
+    )
+    model.add(total(flows) == 60 * count)
+    for flow, share in zip(flows, shares, strict=True):
+        model.add(flow + flow * share == 100)
+    model.minimize(total(abs(0.9 - share) for share in shares))
+    assert_optimal(solve(model, solver), 1.9 - 100 / (60 * count - (count - 1) * 100 / 1.9))
 
 
 def test_a_convex_model_without_bounds_needs_no_branching():
@@ -152,7 +187,12 @@ def pooling(with_products_of_rows):
         model.add(3 * qs[0] * y + qs[1] * y + 2 * z <= sulphur * (y + z))
         if with_products_of_rows:
             model.add(qs[0] * y + qs[1] * y == y)
-    model.maximize(total(price * (y + z) - 6 * qs[0] * y - 16 * qs[1] * y - 10 * z for y, z, price in zip(ys, zs, (9, 15), strict=True)))
+    model.maximize(
+        total(
+            price * (y + z) - 6 * qs[0] * y - 16 * qs[1] * y - 10 * z
+            for y, z, price in zip(ys, zs, (9, 15), strict=True)
+        )
+    )
     return model
 
 
@@ -238,8 +278,10 @@ class Faulty(Service):
 def test_the_debug_mode_is_silent_on_a_sound_solve_and_names_a_bad_cut(embedded, solver):
     model, known = pooling(False), {"q1": 1, "y1": 100, "z1": 100}
     assert_optimal(solve(model, solver, debug_solution=known), 400)
-    with pytest.raises(SolutionExcluded, match=r"a global mccormick cut excludes the debug solution: .*'y"):
-        solve(model, solver, debug_solution=known, server=Faulty(embedded, lambda result: result.cuts.upper.__isub__(1)))
+    with pytest.raises(SolutionExcluded, match=r"a global mccormick cut excludes the debug solution: .* <= -1"):
+        solve(
+            model, solver, debug_solution=known, server=Faulty(embedded, lambda result: result.cuts.upper.__isub__(1))
+        )
 
 
 def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded):
@@ -250,4 +292,9 @@ def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded
             raise KeyError("from a callback")
 
     with pytest.raises(KeyError, match="from a callback"):
-        solve(shared / "instances/minlplib/pointpack08.nl", "scip-conshdlr", server=Faulty(embedded, fail_later), node_limit=2000)
+        solve(
+            shared / "instances/minlplib/pointpack08.nl",
+            "scip-conshdlr",
+            server=Faulty(embedded, fail_later),
+            node_limit=2000,
+        )

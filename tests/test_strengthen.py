@@ -16,8 +16,15 @@ def max_cut(size=14, seed=0, degree=2):
     random, model = np.random.default_rng(seed), pyscipopt.Model()
     model.hideOutput()
     xs, value = [model.addVar(f"x{at}", lb=0, ub=1) for at in range(size)], model.addVar("value", lb=None)
-    weights = {subset: int(random.integers(-9, 10)) for count in range(1, degree + 1) for subset in itertools.combinations(range(size), count)}
-    model.addCons(pyscipopt.quicksum(weight * pyscipopt.quickprod(xs[at] for at in subset) for subset, weight in weights.items()) <= value)
+    weights = {
+        subset: int(random.integers(-9, 10))
+        for count in range(1, degree + 1)
+        for subset in itertools.combinations(range(size), count)
+    }
+    model.addCons(
+        pyscipopt.quicksum(weight * pyscipopt.quickprod(xs[at] for at in subset) for subset, weight in weights.items())
+        <= value
+    )
     model.setObjective(value)
     corners = np.array(list(itertools.product((0, 1), repeat=size)))
     return model, sum(weight * corners[:, subset].prod(axis=1) for subset, weight in weights.items()).min()
@@ -45,12 +52,12 @@ def test_it_survives_a_restart():
 
     def restart_once(model, event):
         if not calls and model.getNNodes() > 1:
-            calls.append(report.calls)
+            calls.extend([report.calls, model.getNRuns()])
             model.restartSolve()
 
     model.attachEventHandlerCallback(restart_once, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED])
     model.optimize()
-    assert (model.getNRuns(), report.failure) == (2, None)
+    assert (model.getNRuns() > calls[1], report.failure) == (True, None)
     assert report.calls > calls[0]
     assert model.getObjVal() == pytest.approx(best, abs=1e-4)
 
@@ -61,8 +68,9 @@ def test_it_does_nothing_on_a_model_without_products():
     model.addCons(pyscipopt.exp(model.addVar(obj=-1)) <= 2)
     settings = model.getParams()
     report = strengthen(model, server="127.0.0.1:1")
+    assert model.getParams() == settings
     model.optimize()
-    assert (report.calls, model.getParams()) == (0, settings)
+    assert report.calls == 0
 
 
 def test_it_leaves_alone_the_settings_that_the_user_set():

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from random_problems import RandomProblem, faults_in, feasible
-from random_terms import find_faults
 
 import cutserver
 from cutserver import Estimators, Family, Options, Problem, Rows
+from random_problems import RandomProblem, faults_in, feasible
+from random_terms import find_faults
 
 ONE_PRODUCT = (Family.MCCORMICK, Family.PERSPECTIVE, Family.SOC, Family.LIFTED_TANGENT, Family.HULL, Family.RLT)
 
@@ -32,10 +32,14 @@ def test_the_same_search_finds_faults_once_outward_rounding_is_removed(tmp_path)
     package = shutil.copytree(Path(cutserver.__file__).parent, tmp_path / "cutserver")
     source = (package / "geometry/rounding.py").read_text()
     assert "return value + (abs(value) * ULP + TINY)" in source
-    (package / "geometry/rounding.py").write_text(source.replace("return value + (abs(value) * ULP + TINY)", "return value"))
+    (package / "geometry/rounding.py").write_text(
+        source.replace("return value + (abs(value) * ULP + TINY)", "return value")
+    )
     script = "from random_terms import find_faults; print(len(find_faults(0, 100, [1], tighten=False)[0]))"
     environment = {"PYTHONPATH": f"{tmp_path}:{Path(__file__).parent}", "CUTSERVER_CACHE": str(tmp_path / "cache")}
-    found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, check=True)
+    found = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, check=True
+    )
     assert int(found.stdout) > 5
     assert not find_faults(0, 100, [1], tighten=False)[0]
 
@@ -46,12 +50,14 @@ def judge_random_problems(service, seed, count):
         case = RandomProblem(random, tame=number % 2)
         if len(case.points) < 10:
             continue
-        problem, box, rows = case.problem(), case.bounds(0.2), case.rows(number % 3 == 0 and 1 or 0)
+        problem, box, rows = case.problem(), case.bounds(0.2), case.rows((number % 3 == 0 and 1) or 0)
         everywhere = feasible(case.points, problem.lower, problem.upper, problem.rows)
         here = feasible(everywhere, *box, rows)
         with service.open(problem) as separator:
             for turn in range(3):
-                options = Options(min_efficacy=0.0, tighten=bool(random.integers(2)), estimators=random.choice(list(Estimators)))
+                options = Options(
+                    min_efficacy=0.0, tighten=bool(random.integers(2)), estimators=random.choice(list(Estimators))
+                )
                 result = separator.separate(case.lp_point() if turn else None, *box, rows=rows, options=options)
                 assert not faults_in(result, everywhere, here), (seed, number)
                 judged.update(result.cuts.family.tolist())

@@ -23,7 +23,12 @@ _OPTIONS = [
     ("grpc.max_reconnect_backoff_ms", 1_000),
 ]
 # What a lost server looks like, directly or through a proxy.
-_LOST = {grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL, grpc.StatusCode.DEADLINE_EXCEEDED}
+_LOST = {
+    grpc.StatusCode.UNAVAILABLE,
+    grpc.StatusCode.CANCELLED,
+    grpc.StatusCode.INTERNAL,
+    grpc.StatusCode.DEADLINE_EXCEEDED,
+}
 
 
 def _pem(path: str | Path | None) -> bytes | None:
@@ -85,7 +90,9 @@ class Endpoint:
             hint = "its certificate must be for this host name, and signed by --tls-ca"
         else:
             hint = "it may need a client certificate that it trusts (--tls-cert and --tls-key), or not use TLS at all"
-        return ServiceUnavailable(f"cannot reach the service at {self.address}; {hint} ({details.rpartition('last error: ')[2]})")
+        return ServiceUnavailable(
+            f"cannot reach the service at {self.address}; {hint} ({details.rpartition('last error: ')[2]})"
+        )
 
 
 def _cause(error: Any) -> str:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cutclient.bnb.rows import activity, rows_of
 from cutclient.errors import ModelError, SolutionExcluded
 from cutclient.model.lift import Lifted
 from cutclient.model.program import Program
+from cutclient.rows import activity, rows_of
 from cutserver.arrays import Floats
 from cutserver.options import Family
 from cutserver.problem import Rows
@@ -49,15 +49,17 @@ class Watch:
         inside, cuts = self._holds((lower, upper), rows), result.cuts
         if inside and result.infeasible:
             raise SolutionExcluded("the service called a node infeasible that holds the debug solution")
-        for cut in np.flatnonzero(self._broken(rows_of(cuts)) & (inside | ~cuts.local)):
-            self._name_row(f"a {'local' if cuts.local[cut] else 'global'} {Family(cuts.family[cut]).label} cut", rows_of(cuts), cut)
+        for cut in np.flatnonzero(self._broken(rows_of(cuts)) & (inside | ~cuts.local)).tolist():
+            self._name_row(
+                f"a {'local' if cuts.local[cut] else 'global'} {Family(cuts.family[cut]).label} cut", rows_of(cuts), cut
+            )
         after = lower.copy(), upper.copy()
         after[0][result.bounds.column], after[1][result.bounds.column] = result.bounds.lower, result.bounds.upper
         self.bounds("the service's tightening", (lower, upper), after, rows, math.inf)
 
     def rows(self, source: str, rows: Rows) -> None:
         if self._point is not None:
-            for row in np.flatnonzero(self._broken(rows)):
+            for row in np.flatnonzero(self._broken(rows)).tolist():
                 self._name_row(source, rows, row)
 
     def bounds(self, source: str, before: Box, after: Box, rows: Rows | None, objective: float) -> None:
@@ -65,15 +67,23 @@ class Watch:
         self.objective_at_most(objective)
         if self._point is not None and self._holds(before, rows):
             margin = _SLACK * np.maximum(np.abs(self._point), 1.0)
-            for column in np.flatnonzero((self._point < after[0] - margin) | (self._point > after[1] + margin)):
+            for column in np.flatnonzero(
+                (self._point < after[0] - margin) | (self._point > after[1] + margin)
+            ).tolist():
                 raise SolutionExcluded(
                     f"{source} put {self._name(column)} in [{after[0][column]:.10g}, {after[1][column]:.10g}], "
                     f"but the debug solution has {self._point[column]:.10g}"
                 )
 
     def node_bound(self, bound: float, box: Box, rows: Rows | None) -> None:
-        if self._point is not None and bound > self._value + 10 * _SLACK * max(1.0, abs(self._value)) and self._holds(box, rows):
-            raise SolutionExcluded(f"the LP of a node that holds the debug solution has the bound {bound:.10g}, beyond its value")
+        if (
+            self._point is not None
+            and bound > self._value + 10 * _SLACK * max(1.0, abs(self._value))
+            and self._holds(box, rows)
+        ):
+            raise SolutionExcluded(
+                f"the LP of a node that holds the debug solution has the bound {bound:.10g}, beyond its value"
+            )
 
     def _holds(self, box: Box, rows: Rows | None) -> bool:
         assert self._point is not None
@@ -84,7 +94,9 @@ class Watch:
     def _broken(self, rows: Rows, slack: float = _SLACK) -> np.ndarray:
         assert self._point is not None
         value = activity(rows, self._point)
-        margin = slack * activity(rows._replace(coefficient=np.abs(rows.coefficient)), np.maximum(np.abs(self._point), 1.0))
+        margin = slack * activity(
+            rows._replace(coefficient=np.abs(rows.coefficient)), np.maximum(np.abs(self._point), 1.0)
+        )
         return (value > rows.upper + margin) | (value < rows.lower - margin)
 
     def _name(self, column: int) -> str:
@@ -93,4 +105,6 @@ class Watch:
     def _name_row(self, source: str, rows: Rows, row: int) -> None:
         entries = range(rows.start[row], rows.start[row + 1])
         text = " ".join(f"{rows.coefficient[at]:+.10g}·{self._name(rows.column[at])}" for at in entries)
-        raise SolutionExcluded(f"{source} excludes the debug solution: {rows.lower[row]:.10g} <= {text} <= {rows.upper[row]:.10g}")
+        raise SolutionExcluded(
+            f"{source} excludes the debug solution: {rows.lower[row]:.10g} <= {text} <= {rows.upper[row]:.10g}"
+        )

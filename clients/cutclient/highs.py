@@ -10,6 +10,7 @@ from cutserver.arrays import Flags, Floats
 from cutserver.problem import Rows
 
 Status = highspy.HighsModelStatus
+_MOST_SLICES = 400  # an LP that takes more is cycling
 _SLICE = 5000  # simplex iterations between looks at Ctrl-C
 
 
@@ -18,7 +19,7 @@ def new_highs() -> Any:
     for name, value in (
         ("output_flag", False),
         ("presolve", "off"),
-        ("threads", 1),
+        ("parallel", "off"),
         ("small_matrix_value", 1e-12),
         ("large_matrix_value", 1e19),
         ("simplex_iteration_limit", _SLICE),
@@ -32,12 +33,15 @@ def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, int
     kinds = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)
     sizes = (len(cost), len(rows.lower), len(rows.column), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
     matrix = (rows.start[:-1].astype(np.int32), rows.column.astype(np.int32), rows.coefficient)
-    return highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds) != highspy.HighsStatus.kError
+    return (
+        highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds)
+        != highspy.HighsStatus.kError
+    )
 
 
 def optimise(highs: Any, run: Run) -> Any:
     """Solve, within the run's limits, and return the status. HiGHS's clock adds up over its runs."""
-    for _ in range(40):
+    for _ in range(_MOST_SLICES):
         run.check()
         if run.settings.time_limit < np.inf:
             highs.setOptionValue("time_limit", highs.getRunTime() + run.seconds_left + 1e-3)

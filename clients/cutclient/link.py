@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutclient.bnb.rows import one_row
 from cutclient.debug import Watch
 from cutclient.interface import Service
 from cutclient.model.lift import Lifted
+from cutclient.rows import one_row
 from cutclient.run import Run
-from cutclient.tune import T
 from cutserver.arrays import Floats
 from cutserver.problem import NO_ROWS, Problem, Rows, stack_rows
 from cutserver.result import Branching, Result
 
+MOST_ABANDONED = 200  # nodes that could be neither closed nor split, before a solver gives up
+_CUTS_A_ROUND = (100, 2000)  # between these, one for every two terms
 _SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, and slows every call
 _NARROWEST = 1e-8  # relative; a blind split of anything narrower would only multiply nodes
 
@@ -29,8 +30,9 @@ class Link:
         self.integer[problem.integer] = True
         self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
         self._rows = problem.rows
-        self._cut_options = settings.options(max_cuts=int(np.clip(problem.terms * T("cuts", 0.5), T("min_cuts", 100), 2000)), advise=False)
+        self._cut_options = settings.options(max_cuts=int(np.clip(problem.terms // 2, *_CUTS_A_ROUND)), advise=False)
         self._advice_options = settings.options(max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
+        self._bound_options = replace(self._cut_options, max_cuts=0)
         self._separator = service.open(self._problem(math.inf))
 
     def close(self) -> None:
@@ -44,7 +46,7 @@ class Link:
 
     def tighten(self, lower: Floats, upper: Floats, rows: Rows | None) -> Result:
         """Bounds alone."""
-        result = self._separator.separate(np.zeros(len(lower)), lower, upper, rows=rows, options=replace(self._cut_options, max_cuts=0))
+        result = self._separator.separate(np.zeros(len(lower)), lower, upper, rows=rows, options=self._bound_options)
         self.watch.reply(result, lower, upper, rows)
         return result
 
@@ -72,7 +74,16 @@ class Link:
             return None
         column = int(width.argmax())
         low, high, step = lower[column], upper[column], 10.0 * size[column]
-        return column, 0.0 if low == -high else low + step if high == math.inf else high - step if low == -math.inf else 0.5 * (low + high)
+        return (
+            column,
+            0.0
+            if low == -high
+            else low + step
+            if high == math.inf
+            else high - step
+            if low == -math.inf
+            else 0.5 * (low + high),
+        )
 
     def confine(self, lower: Floats, upper: Floats) -> None:
         """Round the integers' bounds, and fix each two-valued variable that has lost an end."""
@@ -91,21 +102,31 @@ class Link:
             self._rows = stack_rows(self._rows, rows)
         self._separator.replace(self._problem(objective))
 
+    def objective_row(self, objective: float) -> Rows:
+        """The row that keeps the solutions no worse than `objective`."""
+        cost, offset = self.lifted.cost, self.lifted.offset
+        most = objective - offset + 1e-9 * max(abs(objective), abs(offset), 1.0)
+        return one_row(cost.nonzero()[0], cost[cost != 0], -math.inf, most)
+
+    def has_unbounded_factor(self, lower: Floats, upper: Floats) -> bool:
+        return bool(np.isinf(upper - lower)[self.lifted.factors].any())
+
     def why_unresolved(self, bound: float) -> str:
         names = self.lifted.program.names
         unbounded = (self.lifted.factors & np.isinf(self.upper - self.lower))[: len(names)].nonzero()[0]
         if len(unbounded):
-            return f"no finite bounds could be derived for {names[unbounded[0]]!r}, and the relaxation does not close without them"
+            return f"the gap does not close, and no finite bounds could be derived for {names[unbounded[0]]!r}"
         if bound == -math.inf:
             return "the relaxation has no lower bound; the model may be unbounded, or have a pole inside its box"
         return "some boxes are too small to split, yet their LPs neither close the gap nor give a feasible point"
 
     def _problem(self, objective: float) -> Problem:
         lifted, rows = self.lifted, self._rows
-        column = lifted.cost.nonzero()[0]
-        if objective < math.inf and (len(column) <= T("short", _SHORT_OBJECTIVE) or np.isinf(self.upper - self.lower)[lifted.factors].any()):
-            most = objective - lifted.offset + 1e-9 * max(abs(objective), abs(lifted.offset), 1.0)
-            rows = stack_rows(rows, one_row(column, lifted.cost[column], -math.inf, most))
-        tables = {name: getattr(lifted.problem, name) for name in ("products", "monomials", "quadratics", "expressions")}
+        short = np.count_nonzero(lifted.cost) <= _SHORT_OBJECTIVE
+        if objective < math.inf and (short or self.has_unbounded_factor(self.lower, self.upper)):
+            rows = stack_rows(rows, self.objective_row(objective))
+        tables = {
+            name: getattr(lifted.problem, name) for name in ("products", "monomials", "quadratics", "expressions")
+        }
         self.watch.objective_at_most(objective)
         return Problem(self.lower, self.upper, integer=self._whole, rows=rows, **tables)

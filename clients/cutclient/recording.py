@@ -39,7 +39,9 @@ class Recorder(Service):
         return self._service._call(request)
 
     def _write(self, problem: Problem, node: Node, options: Options) -> None:
-        request = wire.encode_request(None if problem is self._last else problem, shaped_node(node, problem.columns), options)
+        request = wire.encode_request(
+            None if problem is self._last else problem, shaped_node(node, problem.columns), options
+        )
         self._file.write(struct.pack("<I", len(request)) + request)
         self._last = problem
 

@@ -49,7 +49,13 @@ def relax(
     columns.of_graph(program.objective, write_graph(program.dag, [program.objective], columns)[program.objective], [])
     at = _within(points, program, "points")
     fixed = None if reference is None else _within(reference, program, "reference")[0]
-    out = relax_many(columns.expressions(), (program.lower, program.upper), at, fixed, int(Estimators._parse(estimators, "estimators")))
+    out = relax_many(
+        columns.expressions(),
+        (program.lower, program.upper),
+        at,
+        fixed,
+        int(Estimators._parse(estimators, "estimators")),
+    )
     return Relaxations(out[:, 0, 0], out[:, 1, 0], out[:, 0, 1:], out[:, 1, 1:])
 
 

@@ -27,7 +27,8 @@ class Stream:
 
     def __init__(self, channel: grpc.Channel, endpoint: Endpoint, timeout: float) -> None:
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._replies: Any = channel.stream_stream(STREAM)(iter(self._outbox.get, None), metadata=endpoint.metadata)
+        method: Any = channel.stream_stream(STREAM)
+        self._replies = method(iter(self._outbox.get, None), metadata=endpoint.metadata)
         self._timeout, self._sent_at, self._closed = timeout, 0.0, threading.Event()
         self._address = endpoint.address
         threading.Thread(target=self._watch, name="cutclient-deadline", daemon=True).start()
@@ -76,7 +77,8 @@ class Remote(Service):
         return self._persist(lambda: self._unary(SEPARATE, request, self._timeout))
 
     def _unary(self, method: str, request: bytes, timeout: float) -> bytes:
-        return self._channel.unary_unary(method)(request, timeout=timeout, metadata=self._endpoint.metadata)
+        call: Any = self._channel.unary_unary(method)
+        return call(request, timeout=timeout, metadata=self._endpoint.metadata)
 
     def _stream(self) -> Stream:
         return Stream(self._channel, self._endpoint, self._timeout)
@@ -96,11 +98,15 @@ class Remote(Service):
 
 
 class _RemoteSeparator(Separator):
+    _stream: Stream | None = None
+
     def __init__(self, service: Remote, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
         self._service = service
-        self._stream: Stream | None = None
         self._sent: Problem | None = None
+
+    def __del__(self) -> None:
+        self.close()
 
     def close(self) -> None:
         if self._stream:

@@ -40,7 +40,12 @@ class Settings:
 
     def options(self, **overrides: object) -> Options:
         rule = "volume" if self.branching == "volume" else "violation"
-        shared = {"families": self.families, "estimators": self.estimators, "branching_rule": rule, "min_efficacy": 1e-8}
+        shared = {
+            "families": self.families,
+            "estimators": self.estimators,
+            "branching_rule": rule,
+            "min_efficacy": 1e-8,
+        }
         return Options(**(shared | overrides))  # type: ignore[arg-type]
 
 

@@ -19,7 +19,7 @@ from cutclient.model.program import Program
 from cutclient.model.read import from_scip, read_scip
 from cutclient.outcome import Outcome, Verdict
 from cutclient.run import Progress, Run, Settings
-from cutclient.scip.handler import solve_with_handler
+from cutclient.scip.handler_solve import solve_with_handler
 from cutclient.scip.native_solve import solve_natively
 
 SOLVERS = ("scip", "scip-conshdlr", "bnb", "scip-alone")
@@ -34,7 +34,7 @@ def solve(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Outcome:
-    """Solve a model, or the one in a file. `server` is an address or a connection; without it the engine is embedded."""
+    """Solve a model, or the one in a file. `server` is an address or a connection; None is embedded."""
     job = Job(model, solver, **settings)
     if isinstance(server, Service) or solver == "scip-alone":
         return job.run(server if isinstance(server, Service) else None, progress)
@@ -94,7 +94,10 @@ def _outcome(verdict: Verdict, program: Program, run: Run) -> Outcome:
     if violation > REPORTED_TOLERANCE:
         value = math.inf
         if verdict.status in ("optimal", "unbounded"):
-            outcome.status, outcome.reason = "unresolved", f"the solver's best solution violates the model by {violation:g}"
+            outcome.status, outcome.reason = (
+                "unresolved",
+                f"the solver's best solution violates the model by {violation:g}",
+            )
     elif verdict.x is not None and verdict.status != "unbounded":
         outcome.objective, outcome.solution = shown(value), dict(zip(program.names, verdict.x.tolist(), strict=True))
     if verdict.status not in ("infeasible", "unbounded"):

@@ -62,7 +62,9 @@ def affine_forms(graph: Graph, work: Minorants, vertex: int, signed: bool) -> No
         on_f, on_g = secant_slope(curve, defined_from(curve, lower), upper), 0.0
         under, over = least(curve, 1.0, on_f, lower, upper), least(curve, -1.0, -on_f, lower, upper)
     for row in range(2):
-        set_plane(graph, work, vertex, ESTIMATOR + row, -on_f if row else on_f, -on_g if row else on_g, over if row else under)
+        set_plane(
+            graph, work, vertex, ESTIMATOR + row, -on_f if row else on_f, -on_g if row else on_g, over if row else under
+        )
     if not abs(work.height[vertex, ESTIMATOR]) + abs(work.height[vertex, ESTIMATOR + 1]) < INF:
         set_constant(graph, work, vertex, ESTIMATOR, work.ranges[vertex, 0])
         set_constant(graph, work, vertex, ESTIMATOR + 1, -work.ranges[vertex, 1])

@@ -10,7 +10,9 @@ from cutserver.lanes import in_lanes
 from cutserver.problem import Expressions
 
 
-def relax_many(table: Expressions, box: tuple[Floats, Floats], points: Floats, reference: Floats | None, rule: int) -> Floats:
+def relax_many(
+    table: Expressions, box: tuple[Floats, Floats], points: Floats, reference: Floats | None, rule: int
+) -> Floats:
     """An array [point, convex or concave, value and then subgradient] for the first root of a valid table."""
     graph, columns = graph_of(table), points.shape[1]
     out = np.empty((len(points), 2, 1 + columns))
@@ -18,7 +20,13 @@ def relax_many(table: Expressions, box: tuple[Floats, Floats], points: Floats, r
     def run(_: int, first: int, last: int) -> None:
         own = np.concatenate([np.empty((0, columns)) if reference is None else reference[None], points[first:last]])
         found = np.zeros((len(own), 2, 1 + columns))
-        relax(graph, new_minorants(graph, columns), Site(*box, np.ascontiguousarray(own), reference is not None), rule, found)
+        relax(
+            graph,
+            new_minorants(graph, columns),
+            Site(*box, np.ascontiguousarray(own), reference is not None),
+            rule,
+            found,
+        )
         out[first:last] = found[len(own) - (last - first) :]
 
     in_lanes(len(points), 150 * len(graph.operation), run)

@@ -14,7 +14,9 @@ def _at_point(work: Minorants, vertex: int, weight: float) -> float:
 
 
 @inline
-def product_plane(graph: Graph, work: Minorants, vertex: int, row: int, multivariate: bool) -> tuple[float, float, float]:
+def product_plane(
+    graph: Graph, work: Minorants, vertex: int, row: int, multivariate: bool
+) -> tuple[float, float, float]:
     """The slopes in f and g and the constant of the plane for a row that is highest at the point."""
     f, g, side = graph.left[vertex], graph.right[vertex], 1.0 - 2.0 * row
     lf, uf, lg, ug = work.ranges[f, 0], work.ranges[f, 1], work.ranges[g, 0], work.ranges[g, 1]
@@ -33,7 +35,9 @@ def product_plane(graph: Graph, work: Minorants, vertex: int, row: int, multivar
             share = lh / (lh - uh) if turn else lf / (lf - uf)
             if 0.0 < share < 1.0:
                 a, b = (lf + share * (uf - lf), 0.0) if turn else (0.0, lh + share * (uh - lh))
-                height = _at_point(work, f, b) + _at_point(work, g, side * a) - (1.0 - share) * lf * lh - share * uf * uh
+                height = (
+                    _at_point(work, f, b) + _at_point(work, g, side * a) - (1.0 - share) * lf * lh - share * uf * uh
+                )
                 if height > best:
                     best, on_f, on_h = height, b, a
                     constant = plane_constant(1.0, (0.0, 0.0, b, a), Factor(lf, uf, uf), Factor(lh, uh, uh))

@@ -9,7 +9,15 @@ from typing import NamedTuple
 from cutserver.arrays import Floats
 from cutserver.expressions.affine import affine_forms
 from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at
-from cutserver.expressions.minorants import ESTIMATOR, Minorants, extreme, keep_as_estimators, set_constant, set_plane, stand_at
+from cutserver.expressions.minorants import (
+    ESTIMATOR,
+    Minorants,
+    extreme,
+    keep_as_estimators,
+    set_constant,
+    set_plane,
+    stand_at,
+)
 from cutserver.expressions.products import improve_product, product_plane
 from cutserver.expressions.ranges import natural_range
 from cutserver.geometry.curves import envelope_slope, least
@@ -53,7 +61,11 @@ def _relax_vertex(graph: Graph, work: Minorants, vertex: int, row: int, rule: in
     else:
         plane = side, side if operation == ADD else -side, 0.0
         if operation >= MULTIPLY:
-            plane = product_plane(graph, work, vertex, row, rule != _PLAIN) if operation == MULTIPLY else _curve_line(graph, work, vertex, row)
+            plane = (
+                product_plane(graph, work, vertex, row, rule != _PLAIN)
+                if operation == MULTIPLY
+                else _curve_line(graph, work, vertex, row)
+            )
         set_plane(graph, work, vertex, row, *plane)
 
 

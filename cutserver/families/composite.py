@@ -52,7 +52,9 @@ def _factor(box: Box, f: int, flip: int, cap: float) -> Factor:
 
 
 @helper
-def _put_estimator(known: Definitions, f: int, weight: float, listed: Floats, slot: int, at: int, box: Box, pool: Pool) -> bool:
+def _put_estimator(
+    known: Definitions, f: int, weight: float, listed: Floats, slot: int, at: int, box: Box, pool: Pool
+) -> bool:
     loosen(pool, mul_up(-weight, listed[slot, at, _CONSTANT]))
     if at == 0 or weight == 0.0:
         return False
@@ -62,7 +64,9 @@ def _put_estimator(known: Definitions, f: int, weight: float, listed: Floats, sl
 
 
 @kernel
-def _separate(products: Products, known: Definitions, first: int, last: int, box: Box, pool: Pool, listed: Floats) -> None:
+def _separate(
+    products: Products, known: Definitions, first: int, last: int, box: Box, pool: Pool, listed: Floats
+) -> None:
     for term in range(first, last):
         z, f, g, scale = products.z[term], products.x[term], products.y[term], products.coefficient[term]
         w = box.point[z] / scale
@@ -86,9 +90,13 @@ def _separate(products: Products, known: Definitions, first: int, last: int, box
                     (on_u, on_v, on_f, on_g), constant = composite_plane(which, -side if i ^ j else side, of_f, of_g)
                     if on_u * u == 0.0 and on_v * v == 0.0:
                         continue  # With no estimator in it, it is one of McCormick's.
-                    violation = on_u * listed[i, u, _VALUE] + on_v * listed[2 + j, v, _VALUE] + on_f * at_f + on_g * at_g
+                    violation = (
+                        on_u * listed[i, u, _VALUE] + on_v * listed[2 + j, v, _VALUE] + on_f * at_f + on_g * at_g
+                    )
                     violation += constant - side * w
-                    norm = on_u * on_u * norm_u + on_v * on_v * norm_v + on_f * on_f + on_g * on_g + 1.0 / (scale * scale)
+                    norm = (
+                        on_u * on_u * norm_u + on_v * on_v * norm_v + on_f * on_f + on_g * on_g + 1.0 / (scale * scale)
+                    )
                     if violation > 0.0 and violation * violation > best * norm:
                         best, choice = violation * violation / norm, (i, j, u, v, which)
         if best > 0.0:

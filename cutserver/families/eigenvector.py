@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints
-from cutserver.call import Call, Separate
+from cutserver.call import Separate
 from cutserver.geometry.box import Box, local_bounds
 from cutserver.geometry.network import Network, put_arc
 from cutserver.geometry.planes import put_plane
@@ -104,14 +104,21 @@ def _grow(network: Network, seed: int, box: Box, work: _Work) -> tuple[int, floa
         column = network.neighbour[first + chosen]
         for i in range(size):
             member = network.neighbour[first + work.member[i]] if i else seed
-            work.matrix[i, size] = work.matrix[size, i] = _entry(network, work.arc[chosen, i], member, column, box, work)
+            work.matrix[i, size] = work.matrix[size, i] = _entry(
+                network, work.arc[chosen, i], member, column, box, work
+            )
             work.vector[i] *= best[1]
         work.member[size], work.vector[size], work.matrix[size, size] = chosen, best[2], work.diagonal[column]
         for place in range(count):
             work.arc[place, size] = -1
         for arc in range(network.start[column], network.start[column + 1]):
             other, place = network.neighbour[arc], work.place[network.neighbour[arc]]
-            if other != column and place < count and network.neighbour[first + place] == other and work.arc[place, size - 1] >= 0:
+            if (
+                other != column
+                and place < count
+                and network.neighbour[first + place] == other
+                and work.arc[place, size - 1] >= 0
+            ):
                 work.arc[place, size] = arc
         size += 1
         value = _polish(work, size, best[0])

@@ -24,7 +24,9 @@ _FAMILY = int(Family.HULL)
 @inline
 def _in_tetrahedron(area: Region, x: float, y: float, w: float) -> bool:
     left, right, down, up = x - area.lx, area.ux - x, y - area.ly, area.uy - y
-    return min(left, right, down, up) >= 0.0 and -min(right * down, left * up) <= x * y - w <= min(left * down, right * up)
+    return min(left, right, down, up) >= 0.0 and -min(right * down, left * up) <= x * y - w <= min(
+        left * down, right * up
+    )
 
 
 @inline
@@ -59,7 +61,9 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
         for weight in (_unit_cube(area, point), (1.0, 1.0, scale)):
             normal, ended = deepest(area, planar.lines, planar.vertices, count, point, weight)
             outside = normal[0] != 0.0 or normal[1] != 0.0 or normal[2] != 0.0
-            if (outside and cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)) or (ended and not outside):
+            if (outside and cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)) or (
+                ended and not outside
+            ):
                 break
         else:
             pool.state.lost += not ended

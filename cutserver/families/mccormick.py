@@ -44,7 +44,12 @@ def _separate(products: Products, first: int, last: int, box: Box, pool: Pool, s
         excess = px * py - box.point[products.z[term]] / products.coefficient[term]
         left, right, down, up = px - box.lower[x], box.upper[x] - px, py - box.lower[y], box.upper[y] - py
         # One bit a violated facet, gathered without branches, which a random point would defeat.
-        violated = (excess > left * down) + 2 * (-excess > right * down) + 4 * (-excess > left * up) + 8 * (excess > right * up)
+        violated = (
+            (excess > left * down)
+            + 2 * (-excess > right * down)
+            + 4 * (-excess > left * up)
+            + 8 * (excess > right * up)
+        )
         violated = 15 if pool.state.starting else violated
         while violated:
             facet = violated & -violated

@@ -88,7 +88,7 @@ def _set_up(table: Monomials, parts: Parts, term: int, box: Box, work: _Work, lp
         share = (work.factor[i, _VALUE] - lower) / width if width > 0.0 else 0.0
         lp.vector[TARGET, 1 + i] = clamp(share, 0.0, 1.0) * (1.0 - 16.0 * _NUDGE) + (i + 1) * _NUDGE
     for at in range(parts.start[term], parts.start[term + 1]):
-        if parts.mask[at] & (parts.mask[at] - 1) and not box.lower[parts.column[at]] == box.upper[parts.column[at]]:
+        if parts.mask[at] & (parts.mask[at] - 1) and box.lower[parts.column[at]] < box.upper[parts.column[at]]:
             count += 1
             _tabulate(work, n, count, parts.mask[at], parts.scale[at])
             least, per = work.part[count, 0], work.part[count, 1]
@@ -136,16 +136,32 @@ def _chain(n: int, weight: float, work: _Work) -> float:
     table = work.factor
     low, high, convex, concave = 1.0, 1.0, 1.0, 1.0
     for i in range(n):
-        table[i, _PREFIX], table[i, _PREFIX + 1], table[i, _PREFIX + 2], table[i, _PREFIX + 3] = low, high, convex, concave
+        table[i, _PREFIX], table[i, _PREFIX + 1], table[i, _PREFIX + 2], table[i, _PREFIX + 3] = (
+            low,
+            high,
+            convex,
+            concave,
+        )
         lower, upper, at = table[i, _LOWER], table[i, _UPPER], table[i, _VALUE]
         convex, concave = (
-            max(min(lower * convex, lower * concave) + low * (at - lower), min(upper * convex, upper * concave) + high * (at - upper)),
-            min(max(upper * convex, upper * concave) + low * (at - upper), max(lower * convex, lower * concave) + high * (at - lower)),
+            max(
+                min(lower * convex, lower * concave) + low * (at - lower),
+                min(upper * convex, upper * concave) + high * (at - upper),
+            ),
+            min(
+                max(upper * convex, upper * concave) + low * (at - upper),
+                max(lower * convex, lower * concave) + high * (at - lower),
+            ),
         )
         low, high = product(low, high, lower, upper)
     loss = 0.0
     for i in range(n - 1, -1, -1):
-        low, high, convex, concave = table[i, _PREFIX], table[i, _PREFIX + 1], table[i, _PREFIX + 2], table[i, _PREFIX + 3]
+        low, high, convex, concave = (
+            table[i, _PREFIX],
+            table[i, _PREFIX + 1],
+            table[i, _PREFIX + 2],
+            table[i, _PREFIX + 3],
+        )
         lower, upper, at = table[i, _LOWER], table[i, _UPPER], table[i, _VALUE]
         best, on_prefix, on_factor = -INF, 0.0, 0.0
         for a, b in ((low, lower if weight > 0.0 else upper), (high, upper if weight > 0.0 else lower)):
@@ -178,7 +194,9 @@ def _draft(table: Monomials, term: int, side: float, constant: float, box: Box, 
 
 
 @kernel
-def _separate(table: Monomials, parts: Parts, first: int, last: int, box: Box, pool: Pool, work: _Work, lp: CornerWork) -> None:
+def _separate(
+    table: Monomials, parts: Parts, first: int, last: int, box: Box, pool: Pool, work: _Work, lp: CornerWork
+) -> None:
     for term in range(first, last):
         if not _load_factors(table, parts, term, box, work):
             continue
@@ -231,7 +249,9 @@ def prepare(structure: Structure) -> Separate | None:
     def separate(call: Call) -> None:
         def run(lane: Lane) -> None:
             height = np.empty((1 + MAX_PARTS, 1 << min(longest, MAX_FACTORS)))
-            work = _Work(np.empty((longest, _PREFIX + 4)), np.empty(longest, np.int64), np.empty((1 + MAX_PARTS, 4)), height)
+            work = _Work(
+                np.empty((longest, _PREFIX + 4)), np.empty(longest, np.int64), np.empty((1 + MAX_PARTS, 4)), height
+            )
             _separate(table, parts, lane.first, lane.last, call.box, lane.pool, work, corner_work())
 
         call.share(len(table.z), 1000, run)

@@ -68,7 +68,9 @@ def _commit_cycle(network: Network, length: int, box: Box, pool: Pool, work: _Wo
     local = False
     for step in range(length):
         arc, sign = work.cycle[step] >> 1, 1.0 if work.cycle[step] & 1 else -1.0
-        put_arc(pool, network, arc, -2.0 * sign * work.per_width[work.tail[arc]], work.per_width[network.neighbour[arc]])
+        put_arc(
+            pool, network, arc, -2.0 * sign * work.per_width[work.tail[arc]], work.per_width[network.neighbour[arc]]
+        )
     for step in range(length):
         arc, sign = work.cycle[step] >> 1, 1.0 if work.cycle[step] & 1 else -1.0
         i, j = work.tail[arc], network.neighbour[arc]
@@ -120,7 +122,11 @@ def _triangles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, 
                 violated += violation > _LEAST_VIOLATION
                 if violation > floor:
                     slot = size if size < len(found) else heap.item[0]
-                    found[slot, 0], found[slot, 1], found[slot, 2] = 2 * ij + (odd & 1), 2 * jk + (odd >> 1 & 1), 2 * ik + (odd >> 2)
+                    found[slot, 0], found[slot, 1], found[slot, 2] = (
+                        2 * ij + (odd & 1),
+                        2 * jk + (odd >> 1 & 1),
+                        2 * ik + (odd >> 2),
+                    )
                     if size < len(found):
                         push(heap, size, violation, slot)
                         size += 1
@@ -137,7 +143,7 @@ def _triangles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, 
 
 @inline
 def _shortest_odd_walk(network: Network, source: int, work: _Work, heap: Heap, touched: Ints) -> tuple[int, int]:
-    """Dijkstra's method from the source to its other parity, over higher columns. Returns the states reached and the work."""
+    """Dijkstra's method to the source's other parity, over higher columns. Returns the states reached and the work."""
     size, reached, steps = 1, 1, 0
     heap.key[0], heap.item[0], touched[0], work.distance[2 * source] = 0.0, 2 * source, 2 * source, 0.0
     while size:

@@ -71,7 +71,15 @@ def _least_product(a: float, b: float, c: float, d: float) -> float:
 
 @helper
 def _multiply(
-    rows: Rows, row: int, x: int, signs: tuple[float, float], bound: float, network: Network, work: _Work, box: Box, pool: Pool
+    rows: Rows,
+    row: int,
+    x: int,
+    signs: tuple[float, float],
+    bound: float,
+    network: Network,
+    work: _Work,
+    box: Box,
+    pool: Pool,
 ) -> bool:
     """Draft (sign·row − side)·direction·(x − bound) ≤ 0. Returns whether an estimate in it is local."""
     sign, direction = signs

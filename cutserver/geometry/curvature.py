@@ -98,5 +98,7 @@ def certify(table: Quadratics, columns: int) -> Curvature:
     size = int(open_sizes.max(initial=0))
     _cholesky(table, place, starts(sizes), out, np.empty((size, size)))
     if (out.margin == -INF).any():
-        raise InvalidRequest(f"problem.quadratics[{out.margin.argmin()}] is neither convex nor concave: send it as products")
+        raise InvalidRequest(
+            f"problem.quadratics[{out.margin.argmin()}] is neither convex nor concave: send it as products"
+        )
     return out

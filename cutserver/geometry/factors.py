@@ -41,7 +41,10 @@ def tie_by_equations(known: Definitions, rows: Rows) -> None:
     """Define the columns f with an equation in f, a defined column s, and at most the argument x of s."""
     direct = known.operation.copy()
     equation = (rows.lower == rows.upper) & np.isfinite(rows.upper)
-    for length, orders in ((2, [(0, 1, 1), (1, 0, 0)]), (3, [(a, b, 3 - a - b) for a in range(3) for b in range(3) if a != b])):
+    for length, orders in (
+        (2, [(0, 1, 1), (1, 0, 0)]),
+        (3, [(a, b, 3 - a - b) for a in range(3) for b in range(3) if a != b]),
+    ):
         row = np.flatnonzero(equation & (np.diff(rows.start) == length))
         for order in orders:
             at_f, at_s, at_x = (rows.start[row] + place for place in order)
@@ -78,7 +81,9 @@ def estimator(known: Definitions, f: int, sign: float, choice: int, box: Box) ->
         t = lower + (upper - lower) * (choice - 1) / (CHOICES - 2) if choice else inside(box, x)
         if not upper - lower < INF:
             return Estimator(0.0, 0.0, 0.0, 0.0, INF)
-        slope, intercept = line_below(Curve(known.operation[f], known.exponent[f]), 1.0 if k > 0.0 else -1.0, t, lower, upper)
+        slope, intercept = line_below(
+            Curve(known.operation[f], known.exponent[f]), 1.0 if k > 0.0 else -1.0, t, lower, upper
+        )
         on_x, on_y, rest = abs(k) * slope, 0.0, abs(k) * intercept
     size = (abs(on_x) + abs(m)) * magnitude(box, x) + abs(on_y) * magnitude(box, y) + abs(rest) + abs(d)
     if not size < INF:

@@ -28,7 +28,9 @@ class Links(NamedTuple):
 
 
 @kernel
-def _find(rows: Rows, products: Products, start: Ints, order: Ints, position: Ints, taken: Ints, out: Ints) -> tuple[int, bool]:
+def _find(
+    rows: Rows, products: Products, start: Ints, order: Ints, position: Ints, taken: Ints, out: Ints
+) -> tuple[int, bool]:
     count, complete = 0, True
     work = _WORK * (len(rows.column) + len(products.z)) + 100_000
     for row in range(len(rows.lower)):
@@ -61,7 +63,9 @@ def link(rows: Rows, products: Products, listing: tuple[Ints, Ints], columns: in
     room = len(rows.lower)
     while True:
         out = np.empty((room, 4), np.int64)
-        count, complete = _find(rows, products, *listing, np.full(columns, -1), np.zeros((len(products.z), 2), np.int64), out)
+        count, complete = _find(
+            rows, products, *listing, np.full(columns, -1), np.zeros((len(products.z), 2), np.int64), out
+        )
         if count <= room:
             return out[:count], complete
         room = count
@@ -130,7 +134,10 @@ def project(
                     continue
                 if rows.start[row + 1] - rows.start[row] > 2:
                     rest, infinite = activity[row, 2 * half], activity[row, 2 * half + 1]
-                    for share in (least_share(a, box.lower[x], box.upper[x]), least_share(b, box.lower[y], box.upper[y])):
+                    for share in (
+                        least_share(a, box.lower[x], box.upper[x]),
+                        least_share(b, box.lower[y], box.upper[y]),
+                    ):
                         rest, infinite = (rest, infinite - 1.0) if share == -INF else (add_down(rest, -share), infinite)
                     c = INF if infinite > 0.0 else add_up(c, -rest)
                 c = tame_upper(c)

@@ -67,7 +67,9 @@ def _find(every: Monomials, hashes: NDArray[np.uint64], keys: NDArray[np.uint64]
 
 def find_parts(every: Monomials, count: int) -> Parts:
     """The parts of the first `count` terms among all of them, each of which has a factor."""
-    mixed = (every.column.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + every.power.astype(np.uint64)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (
+        every.column.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + every.power.astype(np.uint64)
+    ) * np.uint64(0xBF58476D1CE4E5B9)
     hashes = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0x94D049BB133111EB)
     keys = np.add.reduceat(hashes, every.start[:-1])
     order, room = np.argsort(keys, kind="stable"), count

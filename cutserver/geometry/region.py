@@ -103,7 +103,9 @@ def _row_vertices(area: Region, lines: Floats, vertices: Floats, count: int, row
         d, e, f = lines[other, 0], lines[other, 1], lines[other, 2]
         pivot = determinant(a, e, b, d)
         if pivot != 0.0:
-            count = _offer(area, lines, vertices, count, determinant(c, e, b, f) / pivot, determinant(a, f, c, d) / pivot)
+            count = _offer(
+                area, lines, vertices, count, determinant(c, e, b, f) / pivot, determinant(a, f, c, d) / pivot
+            )
     for k in (area.lw, area.uw):
         if abs(k) < INF:
             # a·x and b·y are the roots of t² − c·t + a·b·k. The discriminant is taken to twice the precision.

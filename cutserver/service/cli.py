@@ -26,7 +26,9 @@ def serve(
     workers: Annotated[int, _limit("Processes that share the port.", 256)] = Settings.workers,
     metrics: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics here.")] = None,
     log_format: Annotated[Literal["text", "json"], typer.Option(help="Of the log on standard error.")] = "text",
-    grace_seconds: Annotated[float, typer.Option(min=0, help="For calls in hand after SIGTERM.")] = Settings.grace_seconds,
+    grace_seconds: Annotated[
+        float, typer.Option(min=0, help="For calls in hand after SIGTERM.")
+    ] = Settings.grace_seconds,
     tls_cert: Annotated[Path | None, typer.Option(help="The server's certificate chain, in PEM.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its private key.")] = None,
     tls_client_ca: Annotated[Path | None, typer.Option(help="Require client certificates that this signed.")] = None,
@@ -36,10 +38,14 @@ def serve(
     max_terms: Annotated[int, _limit("In one problem.", 2**31 - 1)] = Limits.max_terms,
     max_graph_nodes: Annotated[int, _limit("In one problem's expressions.", 2**31 - 1)] = Limits.max_graph_nodes,
     max_streams: Annotated[int, _limit("Open at once in one worker.", 100_000)] = Limits.max_streams,
-    idle_seconds: Annotated[float, typer.Option(min=0.01, help="That a call may wait for its client.")] = Limits.idle_seconds,
+    idle_seconds: Annotated[
+        float, typer.Option(min=0.01, help="That a call may wait for its client.")
+    ] = Limits.idle_seconds,
     max_memory_bytes: Annotated[int, _limit("For the problems open in one worker.", 2**62)] = Limits.max_memory_bytes,
     compile_only: Annotated[bool, typer.Option("--compile-only", help="Fill the kernel cache and exit.")] = False,
-    version: Annotated[bool, typer.Option("--version", help="Print the version and exit.", allow_from_autoenv=False)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version and exit.", allow_from_autoenv=False)
+    ] = False,
 ) -> None:
     """Serve certified cuts over gRPC. Every flag can also be given as CUTSERVER_*, such as CUTSERVER_LISTEN."""
     if version:
@@ -54,8 +60,14 @@ def serve(
     if compile_only:
         compile_kernels()
         return
-    limits = Limits(max_message_bytes, max_columns, max_terms, max_graph_nodes, max_streams, idle_seconds, max_memory_bytes)
-    run(Settings(listen, workers, metrics, log_format, grace_seconds, tls_cert, tls_key, tls_client_ca, token_file, limits))
+    limits = Limits(
+        max_message_bytes, max_columns, max_terms, max_graph_nodes, max_streams, idle_seconds, max_memory_bytes
+    )
+    run(
+        Settings(
+            listen, workers, metrics, log_format, grace_seconds, tls_cert, tls_key, tls_client_ca, token_file, limits
+        )
+    )
 
 
 def main() -> None:

@@ -40,7 +40,9 @@ class Handler:
         """On the wire a unary call is a stream of one message. Serving it as one lets the watchdog see it wait."""
         slots = Quota("max_streams", self._limits.max_streams, what)
 
-        def serve(requests: Iterator[bytes], context: grpc.ServicerContext, send: Callable[[bytes | None], None]) -> None:
+        def serve(
+            requests: Iterator[bytes], context: grpc.ServicerContext, send: Callable[[bytes | None], None]
+        ) -> None:
             conversation = Conversation(context, send)
             if complaint := self._guard.complaint(context.invocation_metadata()):
                 self._refuse(conversation, grpc.StatusCode.UNAUTHENTICATED, complaint, "unauthenticated")
@@ -75,7 +77,9 @@ class Handler:
         session, memory = Session(), held.enter_context(ExitStack())
         for data in requests:
             conversation.waiting_since = None
-            conversation.reply(self._describe() if method == "Describe" else self._separate(method, data, session, memory))
+            conversation.reply(
+                self._describe() if method == "Describe" else self._separate(method, data, session, memory)
+            )
             if method != "SeparateStream":
                 return
             if self.watchdog.draining:

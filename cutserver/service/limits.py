@@ -38,7 +38,9 @@ class Quota:
 def admit(problem: pb.Problem, limits: Limits) -> int:
     """Refuse a problem that is too large, before any work on it. Returns an estimate of the bytes that it will hold."""
     columns, vertices = len(problem.lower), len(problem.expressions.operation)
-    terms = sum(len(table.z) for table in (problem.products, problem.monomials, problem.quadratics, problem.expressions))
+    terms = sum(
+        len(table.z) for table in (problem.products, problem.monomials, problem.quadratics, problem.expressions)
+    )
     for limit, count, what in (
         ("max_columns", columns, "columns"),
         ("max_terms", terms, "terms"),
@@ -46,5 +48,7 @@ def admit(problem: pb.Problem, limits: Limits) -> int:
     ):
         if count > getattr(limits, limit):
             raise Refused(limit, f"the problem has {count} {what}, of at most {getattr(limits, limit)}")
-    entries = len(problem.rows.column) + len(problem.rows.lower) + len(problem.monomials.column) + len(problem.quadratics.x)
+    entries = (
+        len(problem.rows.column) + len(problem.rows.lower) + len(problem.monomials.column) + len(problem.quadratics.x)
+    )
     return _FIXED + _PER_COLUMN * columns + _PER_TERM * terms + _PER_ENTRY * entries + _PER_VERTEX * vertices

@@ -33,7 +33,9 @@ def credentials(settings: Settings) -> grpc.ServerCredentials | None:
         if client_ca:
             context.load_verify_locations(client_ca)
     except ssl.SSLError as error:
-        raise StartError(f"the TLS files must be PEM, with an unencrypted key that fits the certificate ({error.reason})") from None
+        raise StartError(
+            f"the TLS files must be PEM, with an unencrypted key that fits the certificate ({error.reason})"
+        ) from None
     return grpc.ssl_server_credentials([pair], roots, require_client_auth=roots is not None)
 
 

@@ -47,7 +47,9 @@ def run(settings: Settings) -> None:
         if sys.platform != "linux":
             claim.close()  # Only Linux lets a second socket bind a port that the first does not listen on.
         if settings.metrics and settings.workers > 1:
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="cutserver-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="cutserver-")
+            )
         extra = {"metrics_port": expose(settings.metrics)} if settings.metrics else {}
 
         def announce() -> None:

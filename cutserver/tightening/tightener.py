@@ -67,7 +67,9 @@ class Tightener:
     def _domain(self) -> Domain:
         columns = self._structure.columns
         progress = np.zeros(1, PROGRESS)[0]
-        return Domain(np.empty(columns), np.empty(columns), self._structure.integer, np.empty(columns, np.int8), progress)
+        return Domain(
+            np.empty(columns), np.empty(columns), self._structure.integer, np.empty(columns, np.int8), progress
+        )
 
     def _propagate(
         self, domain: Domain, sent: _Bounds, known: _Bounds | None, rows: NodeRows | None, tolerance: float | None

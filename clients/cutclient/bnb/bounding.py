@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from cutclient.bnb.node import Node
+from cutclient.bnb.pool import CutPool
 from cutclient.bnb.relaxation import PERMANENT, Relaxation, Solution
-from cutclient.bnb.rows import CutPool, rows_of
 from cutclient.link import Link
 from cutclient.primal.search import PrimalSearch
-from cutclient.tune import T
+from cutclient.rows import rows_of
 from cutserver.options import Family
 from cutserver.result import Result
 
+_ROOT_AGE, _AGE = 2, 4  # solves for which a cut may be slack; the root adds many more a round
+_FROM_POOL = 50
 _FIRST_POOLED = int(Family.COMPOSITE)  # the cuts of one term are quicker to ask for again than to keep
 
 
@@ -37,22 +39,25 @@ class Bounder:
     def rounds(self, node: Node, most: int, patience: int, worthwhile: float) -> None:
         """Alternate LP and cuts until the node is settled or `patience` rounds in a row each gain less than
         `worthwhile`, as a share of the gap that is left."""
-        idle, first = 0, None
+        idle, before = 0, None
         for number in range(most + 1):
             if node.bound >= self._incumbent.cutoff:
                 return
-            solution, before = self._solve(node), first if number else None
+            solution = self._solve(node)
             if node.point is None or node.bound >= self._incumbent.cutoff:
                 return
-            first = solution.bound
             if before is not None:
-                gap = min(self._incumbent.value - before, max(abs(before), 1.0) * (1.0 if self._incumbent.x is not None else 0.1))
+                gap = min(
+                    self._incumbent.value - before,
+                    max(abs(before), 1.0) * (1.0 if self._incumbent.x is not None else 0.1),
+                )
                 idle = 0 if solution.bound - before > worthwhile * gap else idle + 1
+            before = solution.bound
             if number == most or idle >= patience:
                 return
             self._tighten_by_reduced_costs(node, solution)
-            self.drop_slack(T("age_root", 2) if node.depth == 0 else T("age", 4))
-            pooled = self._pool.withdraw(node.point, 50) if number == 0 and T("pool", 1) else None
+            self.drop_slack(_ROOT_AGE if node.depth == 0 else _AGE)
+            pooled = self._pool.withdraw(node.point, _FROM_POOL) if number == 0 else None
             if pooled is not None and len(pooled.upper):
                 self._link.watch.rows("a pooled cut", pooled)
                 self.lp.add(pooled, True)
@@ -96,6 +101,11 @@ class Bounder:
             rising, before = solution.reduced[column] > 0, (node.lower.copy(), node.upper.copy())
             lower, upper = node.lower[column], node.upper[column]
             reach = reach[column] + 1e-15 * np.abs(np.where(rising, lower, upper))
-            node.lower[column], node.upper[column] = np.where(rising, lower, upper - reach), np.where(rising, lower + reach, upper)
+            node.lower[column], node.upper[column] = (
+                np.where(rising, lower, upper - reach),
+                np.where(rising, lower + reach, upper),
+            )
             self._link.confine(node.lower, node.upper)
-            self._link.watch.bounds("reduced-cost tightening", before, (node.lower, node.upper), node.rows, self._incumbent.value)
+            self._link.watch.bounds(
+                "reduced-cost tightening", before, (node.lower, node.upper), node.rows, self._incumbent.value
+            )

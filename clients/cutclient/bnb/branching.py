@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from cutclient.bnb.node import Node, Origin
-from cutclient.bnb.rows import one_row, take
 from cutclient.link import Link
-from cutclient.tune import T
+from cutclient.rows import halves
 from cutserver.arrays import Floats
-from cutserver.problem import NO_ROWS, stack_rows
+from cutserver.problem import NO_ROWS, Rows, stack_rows
 
 _FRACTIONAL = 1e-6
 
@@ -22,7 +21,7 @@ class Pseudocosts:
         self._sum, self._number = 0.0, 0
 
     def record(self, origin: Origin, bound: float) -> None:
-        gain = (bound - origin.bound) / origin.amount
+        gain = max(float(bound) - float(origin.bound), 0.0) / float(origin.amount)
         if math.isfinite(gain):
             self._total[origin.side, origin.column] += gain
             self._count[origin.side, origin.column] += 1
@@ -31,12 +30,12 @@ class Pseudocosts:
     def gains(self, column: np.ndarray) -> Floats:
         """Each estimate starts at the mean of all, which counts as one observation."""
         mean = self._sum / self._number if self._sum > 0 else 1.0
-        return (self._total[:, column] + T("prior", 1.0) * mean) / (self._count[:, column] + T("prior", 1.0))
+        return (self._total[:, column] + mean) / (self._count[:, column] + 1.0)
 
     def best(self, column: np.ndarray, score: Floats) -> tuple[int, float]:
         """Which of the service's candidates promises most, and the size of its change."""
-        amount = score ** T("amount", 0.5)
-        best = int((amount * np.sqrt(self.gains(column).prod(axis=0)) ** T("pc", 1.0)).argmax())
+        amount = np.sqrt(score)
+        best = int((amount * np.sqrt(self.gains(column).prod(axis=0))).argmax())
         return best, float(amount[best])
 
 
@@ -53,7 +52,9 @@ class Brancher:
 
     def children(self, node: Node) -> list[Node]:
         """Two nodes, the more promising first, or none if nothing can be split."""
-        if node.point is not None and (children := self._on_integer(node, node.point) or self._on_advice(node, node.point)):
+        if node.point is not None and (
+            children := self._on_integer(node, node.point) or self._on_advice(node, node.point)
+        ):
             return children
         choice = self._link.blind_split(node.lower, node.upper)
         return self._split(node, *choice, None) if choice else []
@@ -71,13 +72,15 @@ class Brancher:
     def _on_advice(self, node: Node, point: Floats) -> list[Node]:
         advice = self._link.advise(point, node.lower, node.upper, node.rows, node.depth)
         if len(advice.splits.upper):
-            return self._on_row(node, take(advice.splits, np.arange(1)))
+            return self._on_row(node, advice.splits)
         if not len(advice):
             return []
         best, amount = self._costs[False].best(advice.column, advice.score)
         return self._split(node, advice.column[best], advice.value[best], np.full(2, amount))
 
-    def _split(self, node: Node, column: int, value: float, amounts: Floats | None, fractional: bool = False) -> list[Node]:
+    def _split(
+        self, node: Node, column: int, value: float, amounts: Floats | None, fractional: bool = False
+    ) -> list[Node]:
         left, right = node.child(), node.child()
         if self._lifted.two_valued[column]:
             left.upper[column], right.lower[column] = node.lower[column], node.upper[column]
@@ -88,12 +91,14 @@ class Brancher:
         if amounts is not None:
             left.origin, right.origin = (Origin(column, side, amounts[side], node.bound, fractional) for side in (0, 1))
         middle = 0.5 * (left.upper[column] + right.lower[column])
-        return [right, left] if node.point is not None and node.point[column] >= middle - 0.2 * fractional else [left, right]
+        return (
+            [right, left]
+            if node.point is not None and node.point[column] >= middle - 0.2 * fractional
+            else [left, right]
+        )
 
-    def _on_row(self, node: Node, row: tuple) -> list[Node]:
-        _, column, coefficient, _, (side,) = row
+    def _on_row(self, node: Node, splits: Rows) -> list[Node]:
         children = [node.child(), node.child()]
-        for child, sides in zip(children, ((-math.inf, side), (side, math.inf)), strict=True):
-            child.new_row = one_row(column, coefficient, *sides)
-            child.rows = stack_rows(node.rows or NO_ROWS, child.new_row)
+        for child, half in zip(children, halves(splits), strict=True):
+            child.new_row, child.rows = half, stack_rows(node.rows or NO_ROWS, half)
         return children

@@ -32,4 +32,6 @@ class Node:
     origin: Origin | None = None
 
     def child(self) -> "Node":
-        return replace(self, lower=self.lower.copy(), upper=self.upper.copy(), depth=self.depth + 1, origin=None, new_row=None)
+        return replace(
+            self, lower=self.lower.copy(), upper=self.upper.copy(), depth=self.depth + 1, origin=None, new_row=None
+        )

@@ -11,8 +11,8 @@ import numpy as np
 
 from cutclient.bnb.node import Node
 from cutclient.bnb.relaxation import PERMANENT, Relaxation, Solution
-from cutclient.bnb.rows import one_row
 from cutclient.link import Link
+from cutclient.rows import one_row
 from cutserver.problem import Rows, stack_rows
 
 _WORTH_KEEPING = 1e-3  # of the width
@@ -31,8 +31,7 @@ def tighten(node: Node, lp: Relaxation, link: Link, objective: float, most: int)
     if not wanted.any():
         return 0.0, None
     if objective < math.inf:
-        column = lifted.cost.nonzero()[0]
-        lp.add(one_row(column, lifted.cost[column], -math.inf, objective - lifted.offset + _MARGIN * abs(objective)), False, PERMANENT)
+        lp.add(link.objective_row(objective), False, PERMANENT)
     point, found = node.point, []
     for _ in range(most):
         if point is not None:
@@ -53,7 +52,7 @@ def tighten(node: Node, lp: Relaxation, link: Link, objective: float, most: int)
             node.bound = max(node.bound, objective)
             break
         if abs(solution.bound) < 1e15:
-            found += _pair_rows(node, link, column, cost[column], solution) if node.depth == 0 else []
+            found += _pair_rows(node, link, column, cost[column], solution)
             _move_bound(node, column, side, solution.bound - _MARGIN * max(abs(solution.bound), 1.0))
         point = solution.point
     lp.set_objective(lifted.cost, lifted.offset, primal=False)

@@ -5,14 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutclient.bnb.rows import take
 from cutclient.highs import Status, load, new_highs, optimise
 from cutclient.model.lift import Lifted
+from cutclient.model.program import TOLERANCE
+from cutclient.rows import take
 from cutclient.run import Run
 from cutserver.arrays import Flags, Floats, Ints, owners
 from cutserver.problem import Rows, stack_rows
 
-_DUAL_TOLERANCE = 1e-7  # the LP's own; on an infinite bound, a reduced cost within it is taken as zero
+_CANCELLED = (
+    1e-9  # on an infinite bound, a reduced cost this small beside the numbers that it is summed from counts as 0
+)
+_DUAL_NOISE = 1e-7  # the LP's own tolerance
 _ROUNDING = 4e-16  # of the magnitudes that a bound is summed from
 _FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point
 PERMANENT = -(10**9)  # the age of a row that is no cut
@@ -50,7 +54,7 @@ class Relaxation:
         changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0].astype(np.int32)
         if len(changed):
             self._lower, self._upper = lower.copy(), upper.copy()
-            self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+            self._highs.changeColsBounds(len(changed), changed, np.minimum(lower, upper)[changed], upper[changed])
 
     def set_objective(self, cost: Floats, offset: float, primal: bool) -> None:
         """After a change of objective alone, the basis stays feasible and the primal method is the quicker."""
@@ -63,10 +67,12 @@ class Relaxation:
         if count:
             self._append(rows)
             ages, flags = np.full(count, age), np.broadcast_to(reusable, count)
-            self._set_rows(stack_rows(self._rows, rows), np.concatenate([self._age, ages]), np.concatenate([self._reusable, flags]))
+            self._set_rows(
+                stack_rows(self._rows, rows), np.concatenate([self._age, ages]), np.concatenate([self._reusable, flags])
+            )
 
     def drop_slack(self, age: int) -> Rows | None:
-        """Remove the cuts that have been slack for this many solves, which keeps the basis. Returns the reusable ones."""
+        """Remove the cuts slack for this many solves, which keeps the basis. Returns the reusable ones."""
         old = self._age >= age
         gone = old.nonzero()[0]
         if not len(gone):
@@ -92,8 +98,12 @@ class Relaxation:
     def solve(self, cutoff: float = math.inf) -> Solution:
         """Solve, or stop early at a proof that the optimum is at least `cutoff`."""
         self.solves += 1
+        if (self._lower > self._upper + TOLERANCE * np.maximum(np.abs(self._upper), 1.0)).any():
+            return Solution(math.inf)
         for attempt in range(3):
-            self._highs.setOptionValue("objective_bound", math.inf if attempt else cutoff - self._offset + 1e-7 * (1 + abs(cutoff)))
+            self._highs.setOptionValue(
+                "objective_bound", math.inf if attempt else cutoff - self._offset + 1e-7 * (1 + abs(cutoff))
+            )
             status = optimise(self._highs, self._run)
             if status in (Status.kOptimal, Status.kModelEmpty):
                 return self._read()
@@ -134,15 +144,20 @@ class Relaxation:
         side = np.where(dual > 0, rows.lower, rows.upper)
         usable = np.isfinite(side)
         dual, side = np.where(usable, dual, 0.0), np.where(usable, side, 0.0)
-        weighted = rows.coefficient * dual[self._owner]
-        reduced = cost - np.bincount(rows.column, weighted, len(cost))
-        end = np.where(reduced > 0, self._lower, self._upper)
-        open_ended = np.isinf(end)
-        if open_ended.any():
-            if np.abs(reduced[open_ended]).max() > _DUAL_TOLERANCE:
-                return -math.inf, reduced
-            end = np.where(open_ended, point, end)
-        bulk = np.abs(dual) @ np.abs(side) + np.abs(end) @ (np.abs(cost) + np.bincount(rows.column, np.abs(weighted), len(cost)))
+        for _ in range(3):
+            weighted = rows.coefficient * dual[self._owner]
+            reduced = cost - np.bincount(rows.column, weighted, len(cost))
+            summed = np.abs(cost) + np.bincount(rows.column, np.abs(weighted), len(cost))
+            end = np.where(reduced > 0, self._lower, self._upper)
+            open_ended = np.isinf(end)
+            if not (spoiling := open_ended & (np.abs(reduced) > _CANCELLED * summed)).any():
+                break
+            # Any multipliers will do, so try without the faint ones that lean on an infinite bound.
+            dual[self._owner[spoiling[rows.column] & (np.abs(weighted) < _DUAL_NOISE)]] = 0.0
+        else:
+            return -math.inf, reduced
+        end = np.where(open_ended, point, end)
+        bulk = np.abs(dual) @ np.abs(side) + np.abs(end) @ summed
         bound = float(dual @ side + reduced @ end - _ROUNDING * math.sqrt(len(dual) + len(cost)) * bulk)
         return (bound if bound == bound else -math.inf), np.where(open_ended, 0.0, reduced)
 

@@ -9,45 +9,45 @@ from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.node import Node
 from cutclient.link import Link
 from cutclient.primal.search import PrimalSearch
-from cutclient.tune import T
 
-_PASSES = 8  # of tightening, while it shrinks the box
-_WORTH_A_PASS = 0.03  # the mean share by which the factors' ranges shrank
+_PATIENCE, _WORTH_A_ROUND = (
+    3,
+    0.01,
+)  # stop after this many rounds in a row that each close less than this share of the gap
+_PASSES, _WORTH_A_PASS = 8, 0.03  # of tightening, while the factors' ranges shrink by this share on average
+_TIGHTENING_WORK = 200_000  # LPs times columns
+_SMALL = 100  # columns
 
 
 def solve_root(root: Node, link: Link, bounder: Bounder, primal: PrimalSearch, rounds: int) -> None:
-    incumbent = primal.incumbent
+    def is_open() -> bool:
+        return root.bound < primal.incumbent.cutoff
 
-    def settled() -> bool:
-        return root.bound >= incumbent.cutoff
-
-    def look_for_solutions(times: int) -> None:
-        for _ in range(times):
-            if not settled():
+    def cut_and_search(most: int, searches: int) -> None:
+        bounder.rounds(root, most, _PATIENCE, _WORTH_A_ROUND)
+        for _ in range(searches):
+            if is_open():
                 primal.improve(np.zeros(len(root.lower)) if root.point is None else root.point, root.lower, root.upper)
 
     bounder.start(root)
-    bounder.rounds(root, min(rounds, 2), 2, 0.0)
-    look_for_solutions(1)
-    bounder.rounds(root, rounds, T("root_patience", 3), T("root_gain", 0.01))
-    look_for_solutions(2)
-    budget = T("obbt_lps", 2e5) / (50 + len(root.lower))
+    cut_and_search(2, 1)
+    cut_and_search(rounds, 2)
+    columns, lp = len(root.lower), bounder.lp
+    last_solve = lp.solves + _TIGHTENING_WORK // (50 + columns)
     for _ in range(_PASSES):
-        if settled():
+        unbounded, shrunk, rows = link.has_unbounded_factor(root.lower, root.upper), 0.0, None
+        # Without constraints the LP has a point in every corner, so a large one would spend much and gain little.
+        if is_open() and (unbounded or link.lifted.program.bodies or columns < _SMALL):
+            shrunk, rows = obbt.tighten(
+                root, lp, link, primal.incumbent.value, last_solve - lp.solves + 4 * columns * unbounded
+            )
+        if not is_open():
             return
-        # Without constraints the LP has a point in every corner, so only an infinite bound could gain much.
-        unbounded = np.isinf(root.upper - root.lower)[link.lifted.factors].any()
-        solves, (shrunk, rows) = bounder.lp.solves, (0.0, None)
-        if unbounded or link.lifted.program.bodies or len(root.lower) < T("obbt_box", 100):
-            shrunk, rows = obbt.tighten(root, bounder.lp, link, incumbent.value, int(budget) + 4 * int(unbounded) * len(root.lower))
-        budget -= bounder.lp.solves - solves
-        if settled():
-            return
-        link.narrow(root.lower, root.upper, incumbent.value, rows)
+        link.narrow(root.lower, root.upper, primal.incumbent.value, rows)
         if shrunk == 0.0 and rows is None and root.bound > -math.inf:
             return
-        bounder.start(root) if shrunk > _WORTH_A_PASS else None
-        bounder.rounds(root, rounds, 2, T("root_gain", 0.01))
-        look_for_solutions(1)
-        if shrunk < _WORTH_A_PASS:
+        if shrunk > _WORTH_A_PASS:
+            bounder.start(root)
+        cut_and_search(rounds, 1)
+        if shrunk <= _WORTH_A_PASS:
             return

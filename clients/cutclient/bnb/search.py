@@ -4,18 +4,20 @@ import heapq
 import itertools
 import math
 
-from cutclient.bnb import obbt
 from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.branching import Brancher
 from cutclient.bnb.node import Node
 from cutclient.bnb.root import solve_root
-from cutclient.link import Link
+from cutclient.link import MOST_ABANDONED, Link
 from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
 from cutclient.run import Stop
-from cutclient.tune import T
 
-_MOST_ABANDONED = 200  # nodes that could be neither bounded nor split, before the search gives up
+_ROOT_ROUNDS, _ROUNDS = 200, 4
+_WORTH_A_ROUND = 0.2  # of the node's gap; with less, branching is the better use of an LP
+_INHERITED_AGE = 3  # cuts that have been slack this long do not pass to the children
+_PLUNGE = 0.3  # a child goes next while its bound is within this share of the gap from the least
+_DEEPEST_UNBOUNDED = 30  # a plunge without a bound could go outward for ever
 
 
 class Search:
@@ -29,15 +31,15 @@ class Search:
         self._root = Node(link.lower.copy(), link.upper.copy())
         self._current: Node | None = self._root
         self._closed_bound, self._nodes, self._abandoned = math.inf, 0, 0
-        self._obbt_solves = 0
-        self._sent_objective = math.inf
 
     def solve(self) -> Verdict:
         try:
             status, reason = self._explore()
         except Stop as stop:
             status, reason = stop.args[0], None
-        return Verdict(status, reason, self._incumbent.x, self._bound(), min(self._root.bound, self._incumbent.value), self._nodes)
+        return Verdict(
+            status, reason, self._incumbent.x, self._bound(), min(self._root.bound, self._incumbent.value), self._nodes
+        )
 
     def _explore(self) -> tuple[str, str | None]:
         warm = True
@@ -46,12 +48,16 @@ class Search:
                 raise Stop("node_limit")
             self._nodes += 1
             self._process(node, warm)
-            if self._root.bound == -math.inf and self._nodes & (self._nodes - 1) == 0 and self._primal.proves_unbounded():
+            if (
+                self._root.bound == -math.inf
+                and self._nodes & (self._nodes - 1) == 0
+                and self._primal.proves_unbounded()
+            ):
                 return "unbounded", None
             children = self._branch(node)
             warm = self._choose_next(children)
             self._report()
-            if self._abandoned > _MOST_ABANDONED:
+            if self._abandoned > MOST_ABANDONED:
                 break
         if self._bound() >= self._incumbent.cutoff:
             return "infeasible" if self._incumbent.x is None else "optimal", None
@@ -62,19 +68,11 @@ class Search:
     def _process(self, node: Node, warm: bool) -> None:
         self._run.check()
         if node is self._root:
-            solve_root(node, self._link, self._bounder, self._primal, T("root_rounds", 200))
+            solve_root(node, self._link, self._bounder, self._primal, _ROOT_ROUNDS)
             return
         self._bounder.enter(node, warm)
-        self._bounder.rounds(node, T("rounds", 10), T("patience", 1), T("gain", 0.05))
+        self._bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
         self._brancher.learn(node, self._incumbent.value)
-        lp = self._bounder.lp
-        if node.bound < self._incumbent.cutoff and node.point is not None:
-            if self._obbt_solves < T("obbt_share", 0.0) * lp.solves and node.depth <= T("obbt_depth", 100):
-                before = lp.solves
-                obbt.tighten(node, lp, self._link, self._incumbent.value, 200)
-                self._obbt_solves += lp.solves - before
-                self._bounder.enter(node, True)
-                self._bounder.rounds(node, T("rounds", 10), T("patience", 1), T("gain", 0.05))
         if node.bound < self._incumbent.cutoff and node.point is not None:
             self._look_for_solutions(node)
 
@@ -88,7 +86,7 @@ class Search:
     def _branch(self, node: Node) -> list[Node]:
         if node.bound < self._incumbent.cutoff:
             if children := self._brancher.children(node):
-                self._bounder.drop_slack(T("age_branch", 3))
+                self._bounder.drop_slack(_INHERITED_AGE)
                 snapshot = self._bounder.lp.snapshot()
                 for child in children:
                     child.snapshot = snapshot
@@ -100,15 +98,19 @@ class Search:
 
     def _choose_next(self, children: list[Node]) -> bool:
         """Set the next node. Returns whether the LP still stands at its parent."""
-        least = self._open[0][0] if self._open else math.inf
-        plunge = bool(children) and (children[0].bound <= least + T("plunge", 0.3) * min(self._incumbent.value - least, 1e100) or not self._open)
-        plunge = plunge and (children[0].bound > -math.inf or children[0].depth < 30)
+        plunge = bool(children) and self._is_competitive(children[0])
         self._current = children.pop(0) if plunge else None
         for child in children:
             heapq.heappush(self._open, (child.bound, next(self._order), child))
         if not plunge and self._open and self._open[0][0] < self._incumbent.cutoff:
             self._current = heapq.heappop(self._open)[2]
         return plunge
+
+    def _is_competitive(self, node: Node) -> bool:
+        if node.bound == -math.inf or not self._open:
+            return node.bound > -math.inf or node.depth < _DEEPEST_UNBOUNDED
+        least = self._open[0][0]
+        return node.bound <= least + _PLUNGE * min(self._incumbent.value - least, 1e100)
 
     def _bound(self) -> float:
         current = self._current.bound if self._current else math.inf

@@ -18,8 +18,12 @@ def load(
     clients: Annotated[int, typer.Option(min=1, max=10_000, help="Connections, each with one call at a time.")] = 4,
     seconds: Annotated[float, typer.Option(help="How long to send.")] = 10.0,
     as_json: shared.AsJson = False,
-    unary: Annotated[bool, typer.Option("--unary", help="Send the problem with every call, in place of streaming.")] = False,
-    rate: Annotated[float | None, typer.Option(help="Calls a second in all; latency counts from the planned time.")] = None,
+    unary: Annotated[
+        bool, typer.Option("--unary", help="Send the problem with every call, in place of streaming.")
+    ] = False,
+    rate: Annotated[
+        float | None, typer.Option(help="Calls a second in all; latency counts from the planned time.")
+    ] = None,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help="Send the requests of `solve --record`.")] = None,
     families: shared.Families = "",
     processes: Annotated[int, typer.Option(min=1, max=256, help="Share the clients among this many.")] = 1,

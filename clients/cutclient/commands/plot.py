@@ -24,10 +24,16 @@ def plot(
     x: Annotated[str, typer.Option(metavar="LOW,HIGH", help="The bounds of x.")] = "0,1",
     y: Annotated[str, typer.Option(metavar="LOW,HIGH", help="The bounds of y.")] = "0,1",
     z: Annotated[str, typer.Option(metavar="LOW,HIGH", help="The bounds of z = x·y.")] = "-inf,inf",
-    row: Annotated[list[str] | None, typer.Option(metavar="A,B,C", help="The row A·x + B·y <= C. May be repeated.")] = None,
-    point: Annotated[str | None, typer.Option(metavar="X,Y,Z", help="The LP point; for a function, the reference X or X,Y.")] = None,
+    row: Annotated[
+        list[str] | None, typer.Option(metavar="A,B,C", help="The row A·x + B·y <= C. May be repeated.")
+    ] = None,
+    point: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="The LP point; for a function, the reference X or X,Y.")
+    ] = None,
     families: shared.Families = "",
-    function: Annotated[str | None, typer.Option(metavar="FORMULA", help="Draw this function of x and y, and its relaxations.")] = None,
+    function: Annotated[
+        str | None, typer.Option(metavar="FORMULA", help="Draw this function of x and y, and its relaxations.")
+    ] = None,
     estimators: shared.Estimators = "subgradient",
     output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")] = Path("plot.png"),
 ) -> None:
@@ -42,10 +48,14 @@ def plot(
     shared.require_writable(output)
     box = np.array([_numbers(text, flag, 2) for text, flag in ((x, "--x"), (y, "--y"), (z, "--z"))])
     if function:
-        draw_function(function, box[:2], np.array(_numbers(point, "--point", 1, 2)) if point else None, estimators, output)
+        draw_function(
+            function, box[:2], np.array(_numbers(point, "--point", 1, 2)) if point else None, estimators, output
+        )
     else:
         rows = np.array([_numbers(text, "--row", 3) for text in row or ()]).reshape(-1, 3)
-        at = np.array(_numbers(point, "--point", 3) if point else [*box[:2].mean(axis=1), np.outer(box[0], box[1]).max() * 0.6])
+        at = np.array(
+            _numbers(point, "--point", 3) if point else [*box[:2].mean(axis=1), np.outer(box[0], box[1]).max() * 0.6]
+        )
         options = Options(families=families or (), advise=False)
         cuts = draw_term(connect(), box, rows, at, options, output)
         for (a, b, c), side, family in zip(cuts.matrix.toarray(), cuts.upper, cuts.family, strict=True):

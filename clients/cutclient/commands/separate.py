@@ -26,7 +26,9 @@ def separate(
     from cutserver.v1 import cutserver_pb2 as pb
 
     try:
-        message = json_format.Parse(read_text(Path("/dev/stdin") if str(request) == "-" else request), pb.SeparateRequest())
+        message = json_format.Parse(
+            read_text(Path("/dev/stdin") if str(request) == "-" else request), pb.SeparateRequest()
+        )
     except json_format.ParseError as error:
         raise ModelError(f"{request} is not a SeparateRequest in JSON: {' '.join(str(error).split())[:400]}") from None
     with connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key)) as service:

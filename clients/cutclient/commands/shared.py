@@ -7,18 +7,26 @@ import typer
 
 from cutclient.errors import ModelError
 
-Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The service. Without it, the engine runs in this process.")]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="The service. Without it, the engine runs in this process.")
+]
 TokenFile = Annotated[Path | None, typer.Option(help="A file with the server's bearer token.")]
 Tls = Annotated[bool, typer.Option("--tls", help="Use TLS with the system's roots.")]
 TlsCa = Annotated[Path | None, typer.Option(help="Use TLS, trusting the roots in this PEM file.")]
 TlsCert = Annotated[Path | None, typer.Option(help="This client's certificate, for mutual TLS.")]
 TlsKey = Annotated[Path | None, typer.Option(help="Its private key.")]
-Families = Annotated[str, typer.Option(metavar="A,B", help="Such as mccormick,power,odd-cycle. Default: all that apply.")]
-Estimators = Annotated[str, typer.Option(metavar="NAME", help="plain, multivariate, tightened, subgradient, af1, af2 or enumeration.")]
+Families = Annotated[
+    str, typer.Option(metavar="A,B", help="Such as mccormick,power,odd-cycle. Default: all that apply.")
+]
+Estimators = Annotated[
+    str, typer.Option(metavar="NAME", help="plain, multivariate, tightened, subgradient, af1, af2 or enumeration.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def security(token_file: Path | None, tls: bool, ca: Path | None, cert: Path | None, key: Path | None) -> dict[str, Any]:
+def security(
+    token_file: Path | None, tls: bool, ca: Path | None, cert: Path | None, key: Path | None
+) -> dict[str, Any]:
     """The flags as keyword arguments of `connect`."""
     from cutclient.model.files import read_text
 

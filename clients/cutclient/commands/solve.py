@@ -27,17 +27,33 @@ def solve(
     solver: Annotated[str, typer.Option(metavar="NAME", help="scip, scip-conshdlr, bnb or scip-alone.")] = "scip",
     server: shared.Server = None,
     families: shared.Families = "",
-    time_limit: Annotated[float, typer.Option(metavar="S", show_default=False, help="Seconds of reading and solving.")] = math.inf,
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", show_default=False, help="Seconds of reading and solving.")
+    ] = math.inf,
     node_limit: Annotated[int | None, typer.Option(metavar="N", help="Nodes of the tree.")] = None,
-    gap: Annotated[float, typer.Option(metavar="G", help="Stop at |objective - bound| <= G·max(1, |objective|).")] = 1e-4,
+    gap: Annotated[
+        float, typer.Option(metavar="G", help="Stop at |objective - bound| <= G·max(1, |objective|).")
+    ] = 1e-4,
     as_json: shared.AsJson = False,
-    write_solution: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the solution in SCIP's .sol format.")] = None,
-    branching: Annotated[str, typer.Option(metavar="KIND", help="violation, volume, product or dominance.")] = "violation",
-    grouping: Annotated[str, typer.Option(metavar="NAME", help="Of long products: whole, s222, s222-tilde, s32 or s23.")] = "whole",
-    reduced: Annotated[bool, typer.Option("--reduced", help="Keep expressions whole; branch only on variables.")] = False,
+    write_solution: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the solution in SCIP's .sol format.")
+    ] = None,
+    branching: Annotated[
+        str, typer.Option(metavar="KIND", help="violation, volume, product or dominance.")
+    ] = "violation",
+    grouping: Annotated[
+        str, typer.Option(metavar="NAME", help="Of long products: whole, s222, s222-tilde, s32 or s23.")
+    ] = "whole",
+    reduced: Annotated[
+        bool, typer.Option("--reduced", help="Keep expressions whole; branch only on variables.")
+    ] = False,
     estimators: shared.Estimators = "subgradient",
-    debug_solution: Annotated[Path | None, typer.Option(metavar="FILE", help="Name the first cut or bound that excludes this .sol.")] = None,
-    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the requests, for `cutclient load --replay`.")] = None,
+    debug_solution: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Name the first cut or bound that excludes this .sol.")
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record the requests, for `cutclient load --replay`.")
+    ] = None,
     token_file: shared.TokenFile = None,
     tls: shared.Tls = False,
     tls_ca: shared.TlsCa = None,
@@ -69,7 +85,9 @@ def solve(
     with ExitStack() as stack:
         service = None
         if solver != "scip-alone":
-            service = stack.enter_context(connection.connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key)))
+            service = stack.enter_context(
+                connection.connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
+            )
             service = stack.enter_context(recording.Recorder(service, record)) if record else service
         stack.enter_context(redirected(1, 2))  # SCIP answers Ctrl-C on standard output.
         outcome = job.run(service, stack.enter_context(_live_progress()))
@@ -108,6 +126,8 @@ def _describe(outcome: "Outcome") -> str:
     lines.append(("cuts", ", ".join(f"{count} {family}" for family, count in outcome.cuts.items()) or "none"))
     values = [f"{name} = {value:.10g}" for name, value in (outcome.solution or {}).items() if value]
     if len(values) > _SHOWN_VALUES:
-        values[_SHOWN_VALUES:] = [f"and {len(values) - _SHOWN_VALUES} more that are not 0; see --json or --write-solution"]
+        values[_SHOWN_VALUES:] = [
+            f"and {len(values) - _SHOWN_VALUES} more that are not 0; see --json or --write-solution"
+        ]
     lines += [("" if at else "solution", value) for at, value in enumerate(values)]
     return "\n".join(f"{name:<11}{printable(text)}" for name, text in lines)

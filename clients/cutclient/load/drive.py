@@ -7,6 +7,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from threading import Event
+from typing import Any
 
 import grpc
 
@@ -51,7 +52,7 @@ class _Client:
     def __init__(self, plan: Plan, number: int, requests: list[Request], seen: dict[int, tuple[bytes, int]]) -> None:
         self._plan, self._number, self._requests, self._seen = plan, number, requests, seen
         self._channel = plan.endpoint.channel()
-        self._unary = self._channel.unary_unary(SEPARATE)
+        self._unary: Any = self._channel.unary_unary(SEPARATE)
         self._stream: Stream | None = None
         self._problem: bytes | None = None
 
@@ -128,6 +129,8 @@ def drive(plan: Plan, requests: list[Request]) -> Tally:
         return _run_clients(plan, range(plan.clients), requests)
     total = Tally()
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
-        for future in [pool.submit(_run_clients, plan, range(at, plan.clients, count), requests) for at in range(count)]:
+        for future in [
+            pool.submit(_run_clients, plan, range(at, plan.clients, count), requests) for at in range(count)
+        ]:
             total.add(future.result())
     return total

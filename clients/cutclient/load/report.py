@@ -18,7 +18,9 @@ def summarise(plan: Plan, tally: Tally) -> dict[str, Any]:
     if tally.busy > _BUSY:
         warnings.append(f"the generator used {tally.busy:.0%} of a core and may be the bottleneck; raise --processes")
     if tally.unsent > 0.01 * calls:
-        warnings.append(f"{tally.unsent} planned calls were never sent: the server is too slow for this rate, or --clients too low")
+        warnings.append(
+            f"{tally.unsent} planned calls were never sent: the server is too slow for this rate, or --clients too low"
+        )
     if tally.wrong:
         warnings.append(f"{tally.wrong} cuts failed their check")
     return {
@@ -41,8 +43,13 @@ def summarise(plan: Plan, tally: Tally) -> dict[str, Any]:
 
 def table(summary: dict[str, Any]) -> Table:
     grid = Table.grid(padding=(0, 2))
-    grid.add_row("load", f"{summary['clients']} {summary['mode']} clients, {summary['calls']:,} calls in {summary['seconds']:.1f} s")
-    grid.add_row("a second", ", ".join(f"{summary[f'{what}_per_second']:,.0f} {what}" for what in ("calls", "terms", "cuts")))
+    grid.add_row(
+        "load",
+        f"{summary['clients']} {summary['mode']} clients, {summary['calls']:,} calls in {summary['seconds']:.1f} s",
+    )
+    grid.add_row(
+        "a second", ", ".join(f"{summary[f'{what}_per_second']:,.0f} {what}" for what in ("calls", "terms", "cuts"))
+    )
     if summary["calls"]:
         grid.add_row("latency", "p50 {p50_ms:.2f} ms, p99 {p99_ms:.2f} ms, p99.9 {p999_ms:.2f} ms".format(**summary))
     grid.add_row("errors", ", ".join(f"{count} {code}" for code, count in summary["errors_by_code"].items()) or "0")
@@ -56,6 +63,8 @@ def draw(summary: dict[str, Any], tally: Tally, path: Path) -> None:
     axes, ordered = figure.subplots(), 1e3 * np.sort(tally.latencies)
     axes.loglog(1 / (1 - np.arange(len(ordered)) / max(len(ordered), 1)), ordered)
     axes.set_xticks([2, 10, 100, 1000], ["p50", "p90", "p99", "p99.9"])
-    axes.set(ylabel="latency (ms)", title=f"{summary['calls_per_second']:,.0f} calls a second, {summary['errors']} errors")
+    axes.set(
+        ylabel="latency (ms)", title=f"{summary['calls_per_second']:,.0f} calls a second, {summary['errors']} errors"
+    )
     axes.grid(alpha=0.3)
     save(figure, path)

@@ -17,7 +17,7 @@ _UPPER = [1, 1, 1, 1, 1, 3, 2, *[np.inf] * 6, 0.7, 2, *[np.inf] * 4]
 
 
 def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats], Callable[[], Floats]]:
-    """The problem, a source of feasible points, and a source of points like an LP's. Plain products fill up the count."""
+    """The problem, and sources of feasible points and of points like an LP's. Plain products fill up the count."""
     blocks, spare = divmod(terms, _TERMS)
     first, random = _COLUMNS * np.arange(blocks)[:, None], np.random.default_rng(seed)
     plain = _COLUMNS * blocks + 3 * np.arange(spare)
@@ -35,7 +35,9 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
             np.concatenate([each(*_PRODUCTS[:, 1]), plain + 1]),
         ),
         monomials=Monomials(each(16), 3 * np.arange(blocks + 1), each(_A, _B, _C)),
-        quadratics=Quadratics(each(18), 3 * np.arange(blocks + 1), each(_X, _X, _Y), each(_X, _Y, _Y), np.ones(3 * blocks)),
+        quadratics=Quadratics(
+            each(18), 3 * np.arange(blocks + 1), each(_X, _X, _Y), each(_X, _Y, _Y), np.ones(3 * blocks)
+        ),
         expressions=Expressions(
             each(17),
             vertex.ravel() + 3,
@@ -44,7 +46,9 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
             np.repeat(vertex + 1, 4),
             np.zeros(4 * blocks),
         ),
-        rows=Rows(2 * np.arange(blocks + 1), each(_A, _B), np.ones(2 * blocks), np.full(blocks, -np.inf), np.full(blocks, 1.2)),
+        rows=Rows(
+            2 * np.arange(blocks + 1), each(_A, _B), np.ones(2 * blocks), np.full(blocks, -np.inf), np.full(blocks, 1.2)
+        ),
     )
 
     def feasible() -> Floats:
@@ -52,7 +56,12 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
             return low + (high - low) * random.beta(0.6, 0.6, blocks)
 
         block = np.empty((_COLUMNS, blocks))
-        a, c, x, u = block[_A], block[_C], block[_X], block[_U] = between(0, 1), between(0, 1), between(0.2, 1), between(-1, 3)
+        a, c, x, u = block[_A], block[_C], block[_X], block[_U] = (
+            between(0, 1),
+            between(0, 1),
+            between(0.2, 1),
+            between(-1, 3),
+        )
         b, y = block[_B], block[_Y] = between(0, np.minimum(1.2 - a, 1)), between(0.2 / x, np.minimum(0.7 / x, 1))
         block[_V] = np.clip(between(*np.sort([-1 / u, 2 / u], axis=0).clip(-2, 2)), -2, 2)
         for at, (left, right) in enumerate(_PRODUCTS, 7):

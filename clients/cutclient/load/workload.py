@@ -31,9 +31,11 @@ class Request:
         cuts = wire.decode_response(reply, self.columns).cuts
         owner, wrong = owners(cuts.start), np.zeros(len(cuts), bool)
 
-        def excess(point: Floats) -> tuple[Floats, Floats]:
+        def excess(point: Floats) -> tuple[np.ndarray, np.ndarray]:
             shares = cuts.coefficient * point[cuts.column]
-            return np.bincount(owner, shares, len(cuts)) - cuts.upper, 1e-12 * np.bincount(owner, np.abs(shares), len(cuts))
+            return np.bincount(owner, shares, len(cuts)) - cuts.upper, 1e-12 * np.bincount(
+                owner, np.abs(shares), len(cuts)
+            )
 
         if self.point is not None:
             (violation, noise), norm = excess(self.point), np.sqrt(np.bincount(owner, cuts.coefficient**2, len(cuts)))
@@ -53,7 +55,10 @@ def synthetic_requests(terms: int, families: str) -> list[Request]:
     encoded, options = _encode_problem(problem), Options(families=families or (), max_cuts=2 * terms)
     witnesses = tuple(feasible() for _ in range(_WITNESSES))
     points = [nearby() for _ in range(_POINTS)]
-    return [Request(encoded, wire.encode_request(None, Node(p), options), terms, problem.columns, p, witnesses) for p in points]
+    return [
+        Request(encoded, wire.encode_request(None, Node(p), options), terms, problem.columns, p, witnesses)
+        for p in points
+    ]
 
 
 def recorded_requests(path: Path) -> list[Request]:
@@ -66,5 +71,7 @@ def recorded_requests(path: Path) -> list[Request]:
             message.ClearField("problem")
         if problem is None:
             raise ModelError(f"{path} is damaged: its first request has no problem")
-        requests.append(Request(encoded, message.SerializeToString(), problem.terms, problem.columns, request.node.point))
+        requests.append(
+            Request(encoded, message.SerializeToString(), problem.terms, problem.columns, request.node.point)
+        )
     return requests

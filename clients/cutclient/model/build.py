@@ -15,7 +15,9 @@ class Model:
         self.objective: Expression = total([])
         self._sense = 1.0
 
-    def variable(self, name: str, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False) -> Variable:
+    def variable(
+        self, name: str, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False
+    ) -> Variable:
         if name in self._names:
             raise ModelError(f"two variables are named {name!r}")
         if math.isnan(lower) or math.isnan(upper):

@@ -1,7 +1,7 @@
 """The columns, terms and rows that lifting creates. Each is made once, however often it is asked for."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,15 +23,18 @@ GROUPINGS: dict[str, Callable[[int], int]] = {
 }
 
 
-def rows_from(linears: Sequence[Linear], lower: Iterable[float], upper: Iterable[float]) -> Rows:
-    entries = [[(column, weight) for column, weight in linear.items() if weight and column != ONE] for linear in linears]
+def rows_from(rows: Sequence[tuple[Linear, float, float]]) -> Rows:
+    linears = [row[0] for row in rows]
+    entries = [
+        [(column, weight) for column, weight in linear.items() if weight and column != ONE] for linear in linears
+    ]
     constant = np.array([linear.get(ONE, 0.0) for linear in linears])
     return Rows(
         starts(np.array([len(row) for row in entries], np.int64)),
         np.array([column for row in entries for column, _ in row], np.int64),
         np.array([weight for row in entries for _, weight in row], float),
-        np.fromiter(lower, float) - constant,
-        np.fromiter(upper, float) - constant,
+        np.array([row[1] for row in rows]) - constant,
+        np.array([row[2] for row in rows]) - constant,
     )
 
 
@@ -50,7 +53,9 @@ class Columns:
         self._roots: dict[int, int] = {}
 
     def of_sum(self, linear: Linear) -> int:
-        vertex = self._dag.sum({self.vertex[column] if column != ONE else ONE: weight for column, weight in linear.items()})
+        vertex = self._dag.sum(
+            {self.vertex[column] if column != ONE else ONE: weight for column, weight in linear.items()}
+        )
         live = [column for column, weight in linear.items() if weight and column != ONE]
         if len(live) == 1 and vertex == self.vertex[live[0]]:
             return live[0]
@@ -62,7 +67,9 @@ class Columns:
         factors = [column if power == 1 else self._term(((column, power),)) for column, power in monomial]
         while len(factors) > 1:
             count = GROUPINGS[self._grouping](len(factors))
-            made = [self._term(tuple((column, factors[:count].count(column)) for column in sorted(set(factors[:count]))))]
+            made = [
+                self._term(tuple((column, factors[:count].count(column)) for column in sorted(set(factors[:count]))))
+            ]
             factors = factors[count:] + made if self._grouping == "s222-tilde" else made + factors[count:]
         return factors[0]
 
@@ -73,7 +80,9 @@ class Columns:
 
     def of_form(self, form: Form) -> int:
         """A column for a convex or concave quadratic form."""
-        vertex = self._dag.sum({self._dag.product(self.vertex[x], self.vertex[y]): weight for (x, y), weight in form.items()})
+        vertex = self._dag.sum(
+            {self._dag.product(self.vertex[x], self.vertex[y]): weight for (x, y), weight in form.items()}
+        )
         if vertex not in self._by_vertex:
             self._forms[self._define(vertex, sorted({column for pair in form for column in pair}))] = form
         return self._by_vertex[vertex]
@@ -89,8 +98,11 @@ class Columns:
         return len(self._graph) - 1
 
     def expressions(self) -> Expressions:
-        graph, roots = np.array(self._graph, float).reshape(-1, 4).T.copy(), np.array([list(self._roots), list(self._roots.values())], np.int64)
-        return Expressions(*roots, *graph[:3].astype(np.int64), graph[3])
+        graph, roots = (
+            np.array(self._graph, float).reshape(-1, 4).T.copy(),
+            np.array([list(self._roots), list(self._roots.values())], np.int64),
+        )
+        return Expressions._make([*roots, *graph[:3].astype(np.int64), graph[3]])
 
     def problem(self) -> Problem:
         self._tie_forms()
@@ -98,16 +110,20 @@ class Columns:
         pairs = {key: z for key, z in self.monomials.items() if sum(power for _, power in key) == 2}
         longer = {key: z for key, z in self.monomials.items() if key not in pairs}
         factors = np.array([factor for key in longer for factor in key], np.int64).reshape(-1, 2)
-        entries = np.array([(*pair, weight) for form in self._forms.values() for pair, weight in form.items()]).reshape(-1, 3)
+        entries = np.array([(*pair, weight) for form in self._forms.values() for pair, weight in form.items()]).reshape(
+            -1, 3
+        )
         return Problem(
             np.concatenate([program.lower, -extra]),
             np.concatenate([program.upper, extra]),
             integer=np.flatnonzero(program.integer),
             products=Products(list(pairs.values()), [key[0][0] for key in pairs], [key[-1][0] for key in pairs]),
             monomials=Monomials(list(longer.values()), starts(np.array([len(key) for key in longer], int)), *factors.T),
-            quadratics=Quadratics(list(self._forms), starts(np.array([len(f) for f in self._forms.values()], int)), *entries.T),
+            quadratics=Quadratics(
+                list(self._forms), starts(np.array([len(f) for f in self._forms.values()], int)), *entries.T
+            ),
             expressions=self.expressions(),
-            rows=rows_from(*([row[at] for row in self.rows] for at in range(3))),
+            rows=rows_from(self.rows),
         )
 
     def _define(self, vertex: int, operands: Sequence[int]) -> int:
@@ -132,4 +148,10 @@ class Columns:
         for z, form in self._forms.items():
             keys = [((x, 2),) if x == y else ((x, 1), (y, 1)) for x, y in form]
             if all(key in self.monomials for key in keys):
-                self.rows.append(({**{self.monomials[key]: w for key, w in zip(keys, form.values(), strict=True)}, z: -1.0}, 0.0, 0.0))
+                self.rows.append(
+                    (
+                        {**{self.monomials[key]: w for key, w in zip(keys, form.values(), strict=True)}, z: -1.0},
+                        0.0,
+                        0.0,
+                    )
+                )

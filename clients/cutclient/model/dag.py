@@ -77,7 +77,9 @@ class Dag:
                 if uses[id(expression)] > 1 and len(linear) > 2 and max(linear) >= self.variables:
                     linear = {self.sum(linear): 1.0}
             else:
-                linear = self._nonlinear(expression, [self._scaled(done[id(operand)]) for operand in expression._operands])
+                linear = self._nonlinear(
+                    expression, [self._scaled(done[id(operand)]) for operand in expression._operands]
+                )
             done[id(expression)] = linear
         return [self.sum(done[id(root)]) for root in roots]
 
@@ -91,7 +93,10 @@ class Dag:
         kind, exponent, (number, weight) = expression._kind, expression._constant, operands[0]
         if kind == "product":
             for other, factor in operands[1:]:
-                number, weight = max(number, other) if ONE in (number, other) else self.product(number, other), weight * factor
+                number, weight = (
+                    max(number, other) if ONE in (number, other) else self.product(number, other),
+                    weight * factor,
+                )
             return {number: weight}
         if number == ONE or weight == 0 or (kind == "power" and exponent == 0):
             return {ONE: constant_value(kind, weight, exponent)}

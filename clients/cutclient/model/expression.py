@@ -8,7 +8,13 @@ from typing import Any
 
 from cutclient.errors import ModelError
 
-FUNCTIONS: dict[str, Callable[[float], float]] = {"exp": math.exp, "log": math.log, "abs": abs, "sin": math.sin, "cos": math.cos}
+FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "exp": math.exp,
+    "log": math.log,
+    "abs": abs,
+    "sin": math.sin,
+    "cos": math.cos,
+}
 
 
 def _number(value: Any) -> float:
@@ -23,7 +29,9 @@ class Expression:
     __slots__ = ("_constant", "_kind", "_operands", "_weights")
     __array_priority__ = 100.0  # a numpy scalar on the left defers to these operators
 
-    def __init__(self, kind: str, operands: tuple["Expression", ...] = (), weights: tuple[float, ...] = (), constant: float = 0.0):
+    def __init__(
+        self, kind: str, operands: tuple["Expression", ...] = (), weights: tuple[float, ...] = (), constant: float = 0.0
+    ):
         self._kind, self._operands, self._weights, self._constant = kind, operands, weights, constant
 
     def __add__(self, other: "Operand") -> "Expression":

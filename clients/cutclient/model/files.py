@@ -52,7 +52,9 @@ def clean_copy(path: Path, folder: Path) -> Path:
     kind = plain.suffix.lower().removeprefix(".")
     text = read_text(path)
     if kind not in _ENDINGS:
-        raise ModelError(f"{path}: unknown format; the name must end in one of {', '.join('.' + kind for kind in _ENDINGS)}")
+        raise ModelError(
+            f"{path}: unknown format; the name must end in one of {', '.join('.' + kind for kind in _ENDINGS)}"
+        )
     if not text.strip():
         raise ModelError(f"{path} is empty")
     if not re.search(_ENDINGS[kind], text):
@@ -71,7 +73,7 @@ def clean_copy(path: Path, folder: Path) -> Path:
 
 
 def _check_nl(path: Path, text: str) -> None:
-    """A .nl file has no closing line, and SCIP accepts one that ends between segments. Count them against its header."""
+    """A .nl file has no closing line, and SCIP accepts one that ends between segments. So count them."""
     if text[0] == "b":
         raise ModelError(f"{path} is a binary .nl file; write it as text")
     header = [re.findall(r"\d+", line.partition("#")[0]) for line in text.split("\n", 10)[:10]]

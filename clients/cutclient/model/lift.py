@@ -45,7 +45,12 @@ class Lifted:
         self.factors = self._find_factors()
         self.step = _objective_step(program, columns, cost)
         self._tape, self._row = Tape(program.dag, columns.vertex), owners(self.problem.rows.start)
-        edges = [(column, operand) for column, operands in columns.operands.items() for operand in operands if self.defined[operand]]
+        edges = [
+            (column, operand)
+            for column, operands in columns.operands.items()
+            for operand in operands
+            if self.defined[operand]
+        ]
         self._user, self._used = np.array(edges, np.int64).reshape(-1, 2).T
 
     def complete(self, x: Floats) -> Floats:
@@ -56,7 +61,11 @@ class Lifted:
         """A lower bound on the objective, raised to the next value that the objective can take."""
         if not self.step or not math.isfinite(bound):
             return bound
-        return max(bound, self.offset + self.step * math.ceil((bound - self.offset) / self.step - 1e-6 - 1e-9 * abs(bound / self.step)))
+        return max(
+            bound,
+            self.offset
+            + self.step * math.ceil((bound - self.offset) / self.step - 1e-6 - 1e-9 * abs(bound / self.step)),
+        )
 
     def excuse(self, point: Floats, true: Floats) -> Floats:
         """The point with each term at its `true` value unless that would hurt the objective or break a row.
@@ -68,7 +77,9 @@ class Lifted:
             return point
         activity = np.bincount(self._row, rows.coefficient * true[rows.column], len(rows.lower))
         broken = (activity > rows.upper + 0.1 * TOLERANCE) * 1.0 - (activity < rows.lower - 0.1 * TOLERANCE)
-        guilty = (self.cost * change > 0) | (true > self.problem.upper + TOLERANCE) | (true < self.problem.lower - TOLERANCE)
+        guilty = (
+            (self.cost * change > 0) | (true > self.problem.upper + TOLERANCE) | (true < self.problem.lower - TOLERANCE)
+        )
         guilty[rows.column[broken[self._row] * rows.coefficient * change[rows.column] > 0]] = True
         while len(new := self._used[guilty[self._user] & ~guilty[self._used]]):
             guilty[new] = True
@@ -81,14 +92,21 @@ class Lifted:
 
     def _find_factors(self) -> Flags:
         problem, graph = self.problem, self.problem.expressions
-        lists = (*problem.products[1:3], problem.monomials.column, *problem.quadratics[2:4], graph.left[graph.operation == 1])
+        lists = (
+            *problem.products[1:3],
+            problem.monomials.column,
+            *problem.quadratics[2:4],
+            graph.left[graph.operation == 1],
+        )
         return self._flags(np.concatenate(lists).tolist())
 
 
 def _alias_products(program: Program, columns: Columns, objective: Polynomial, bodies: list[Polynomial]) -> list[int]:
     """Turn the constraints w = x·y into terms with w as their column. Returns the other constraints."""
     taken = {column for operands in columns.operands.values() for column in operands}
-    taken |= {column for body in (objective, *bodies) for monomial in body if degree(monomial) > 1 for column, _ in monomial}
+    taken |= {
+        column for body in (objective, *bodies) for monomial in body if degree(monomial) > 1 for column, _ in monomial
+    }
     kept = []
     for row, body in enumerate(bodies):
         if len(body) == 2 and program.least[row] == program.most[row] == 0 and sum(body.values()) == 0:
@@ -113,7 +131,9 @@ def _two_valued(program: Program, columns: Columns, objective: Polynomial, bodie
             held.add(column)
             if power > 1 and not (len(monomial) == 1 and power % 2 == 0 and weight < 0):
                 barred.add(column)
-    finite = np.isfinite(program.lower) & np.isfinite(program.upper) & (program.lower < program.upper) & ~program.integer
+    finite = (
+        np.isfinite(program.lower) & np.isfinite(program.upper) & (program.lower < program.upper) & ~program.integer
+    )
     return sorted(column for column in held - barred if column < len(finite) and finite[column])
 
 

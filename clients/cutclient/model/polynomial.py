@@ -101,7 +101,9 @@ class Expander:
 
 def _blocks(polynomial: Polynomial) -> list[Form]:
     """The quadratic part, split into forms that share no column."""
-    pairs = {(monomial[0][0], monomial[-1][0]): weight for monomial, weight in polynomial.items() if degree(monomial) == 2}
+    pairs = {
+        (monomial[0][0], monomial[-1][0]): weight for monomial, weight in polynomial.items() if degree(monomial) == 2
+    }
     leader: dict[int, int] = {}
 
     def find(column: int) -> int:

@@ -16,7 +16,7 @@ TOLERANCE = 1e-6  # absolute; relative to the side, above 1, for linear constrai
 
 
 class Program:
-    """Minimise vertex `objective` with each of `bodies` within its sides. `sense` times that is the model's objective."""
+    """Minimise vertex `objective`, which is `sense` times the model's, with each of `bodies` within its sides."""
 
     def __init__(self, model: Model) -> None:
         variables, constraints = model.variables, model._constraints
@@ -33,7 +33,9 @@ class Program:
         for vertex in self.dag.vertices:
             for number in (*vertex.weights, vertex.constant):
                 if not abs(number) < INFINITE:
-                    raise ModelError(f"the model has the coefficient {number:g}; solvers read 1e20 and beyond as infinite")
+                    raise ModelError(
+                        f"the model has the coefficient {number:g}; solvers read 1e20 and beyond as infinite"
+                    )
 
     @cached_property
     def tape(self) -> Tape:
@@ -57,7 +59,12 @@ class Program:
             return math.inf, math.inf
         body, scale = values[1:], self._scale
         beyond = np.maximum(self.lower - x, x - self.upper) / np.maximum(np.abs(x), 1.0)
-        violations = ((self.least - body) / scale[0], (body - self.most) / scale[1], beyond, np.abs(x - x.round())[self.integer])
+        violations = (
+            (self.least - body) / scale[0],
+            (body - self.most) / scale[1],
+            beyond,
+            np.abs(x - x.round())[self.integer],
+        )
         return float(values[0]), float(np.concatenate(violations).max(initial=0.0))
 
     def without_objective_variables(self) -> "Program":
@@ -81,7 +88,11 @@ class Program:
 
     def _fold(self) -> bool:
         dag, cost = self.dag, self.dag.linear(self.objective)
-        free = {v for v in cost if 0 <= v < dag.variables and self.lower[v] == -self.upper[v] == -math.inf and not self.integer[v]}
+        free = {
+            v
+            for v in cost
+            if 0 <= v < dag.variables and self.lower[v] == -self.upper[v] == -math.inf and not self.integer[v]
+        }
         if not free:
             return False
         uses, kept = dag.uses([self.objective, *self.bodies]), []
@@ -89,7 +100,11 @@ class Program:
             rest = dag.linear(body)
             for variable in sorted(free.intersection(rest)) if uses[body] == 1 and uses[self.objective] <= 2 else ():
                 side = self.least[row] if cost[variable] / rest[variable] > 0 else self.most[row]
-                if uses[variable] == 2 and math.isfinite(side) and (self.objective == variable or uses[self.objective] == 1):
+                if (
+                    uses[variable] == 2
+                    and math.isfinite(side)
+                    and (self.objective == variable or uses[self.objective] == 1)
+                ):
                     lead, weight = rest.pop(variable), cost.pop(variable)
                     rest[ONE] = rest.get(ONE, 0.0) - side
                     self.folded.append((variable, dag.sum({number: -share / lead for number, share in rest.items()})))

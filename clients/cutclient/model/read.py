@@ -51,7 +51,10 @@ def from_scip(scip: Any) -> Model:
     model, theirs = Model(), variables_of(scip)
     ours = {
         variable.ptr(): model.variable(
-            variable.name, variable.getLbOriginal(), variable.getUbOriginal(), integer=variable.vtype() in ("BINARY", "INTEGER")
+            variable.name,
+            variable.getLbOriginal(),
+            variable.getUbOriginal(),
+            integer=variable.vtype() in ("BINARY", "INTEGER"),
         )
         for variable in theirs
     }
@@ -66,7 +69,8 @@ def from_scip(scip: Any) -> Model:
             operands = [_variable(variable.ptr(), ours) for variable in scip.getConsVars(constraint) or ()]
             body = weighted_sum(operands, scip.getConsVals(constraint) if operands else ())
         else:
-            raise ModelError(f"{constraint.name!r} is {_KINDS.get(kind, f'an unsupported {kind!r}')} constraint, which cannot be solved here")
+            what = _KINDS.get(kind, f"a {kind!r}")
+            raise ModelError(f"{constraint.name!r} is {what} constraint, which cannot be solved here")
         model.add(Constraint(body, as_bound(scip.getLhs(constraint)), as_bound(scip.getRhs(constraint))))
     return model
 
@@ -86,7 +90,9 @@ def _expression(root: int, ours: dict[int, Variable]) -> Expression:
         elif node.kind == "sum":
             expression = weighted_sum(operands, native.weights_of(node), native.number_of(node))
         elif node.kind == "prod":
-            expression = (Expression("product", tuple(operands)) if operands else weighted_sum((), (), 1.0)) * native.number_of(node)
+            expression = (
+                Expression("product", tuple(operands)) if operands else weighted_sum((), (), 1.0)
+            ) * native.number_of(node)
         elif node.kind == "pow":
             expression = operands[0] ** native.number_of(node)
         elif node.kind == "signpower":

@@ -10,7 +10,9 @@ def keep_whole(dag: Dag, roots: list[int], columns: Columns) -> list[Linear]:
     for root in roots:
         linear = dag.linear(root)
         linears.append({number: weight for number, weight in linear.items() if number < dag.variables})
-        parts.append(dag.sum({n: w for n, w in linear.items() if n >= dag.variables}) if max(linear) >= dag.variables else None)
+        parts.append(
+            dag.sum({n: w for n, w in linear.items() if n >= dag.variables}) if max(linear) >= dag.variables else None
+        )
     place = write_graph(dag, [part for part in parts if part is not None], columns)
     for linear, part in zip(linears, parts, strict=True):
         if part is not None:
@@ -20,7 +22,8 @@ def keep_whole(dag: Dag, roots: list[int], columns: Columns) -> list[Linear]:
 
 def write_graph(dag: Dag, roots: list[int], columns: Columns) -> dict[int, int]:
     """Write what the roots reach as the service's graph, and return where each vertex went."""
-    add, place = columns.graph_vertex, {}
+    add = columns.graph_vertex
+    place: dict[int, int] = {}
     for number in sorted(dag.uses(roots)):
         vertex = dag.vertices[number]
         operands = [place[operand] for operand in vertex.operands]
@@ -32,7 +35,9 @@ def write_graph(dag: Dag, roots: list[int], columns: Columns) -> dict[int, int]:
             place[number] = add(Operator[vertex.kind.upper()], operands[0], 0, vertex.constant)
         else:
             signed = [
-                (operand, weight) if abs(weight) == 1 else (add(Operator.MULTIPLY, add(Operator.CONSTANT, 0, 0, weight), operand), 1.0)
+                (operand, weight)
+                if abs(weight) == 1
+                else (add(Operator.MULTIPLY, add(Operator.CONSTANT, 0, 0, weight), operand), 1.0)
                 for operand, weight in zip(operands, vertex.weights, strict=True)
             ]
             if vertex.constant or all(sign < 0 for _, sign in signed):
@@ -42,6 +47,8 @@ def write_graph(dag: Dag, roots: list[int], columns: Columns) -> dict[int, int]:
             while len(signed) > 1:
                 pairs = zip(signed[::2], signed[1::2], strict=False)
                 odd = signed[len(signed) & ~1 :]
-                signed = [(add(Operator.ADD if s == t else Operator.SUBTRACT, a, b), s) for (a, s), (b, t) in pairs] + odd
+                signed = [
+                    (add(Operator.ADD if s == t else Operator.SUBTRACT, a, b), s) for (a, s), (b, t) in pairs
+                ] + odd
             place[number] = signed[0][0]
     return place

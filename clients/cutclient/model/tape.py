@@ -87,7 +87,9 @@ class Tape:
                     partial = value[step.operand].reshape(-1, 2)[:, ::-1].ravel()
                 else:
                     partial = np.clip(_RULES[step.kind][1](value[step.operand], step.constant), -_STEEPEST, _STEEPEST)
-                entry[chain.first : chain.first + chain.size] = np.bincount(chain.into, partial[chain.edge] * entry[chain.source], chain.size)
+                entry[chain.first : chain.first + chain.size] = np.bincount(
+                    chain.into, partial[chain.edge] * entry[chain.source], chain.size
+                )
         return value[self._roots], entry[self._root_entries]
 
     def _forward(self, x: Floats) -> Floats:
@@ -97,7 +99,9 @@ class Tape:
             for step in self._steps:
                 operand = value[step.operand]
                 if step.kind == "sum":
-                    value[step.target] = np.bincount(step.owner, step.weight * operand, len(step.target)) + step.constant
+                    value[step.target] = (
+                        np.bincount(step.owner, step.weight * operand, len(step.target)) + step.constant
+                    )
                 elif step.kind == "product":
                     value[step.target] = operand[::2] * operand[1::2]
                 else:
@@ -118,7 +122,9 @@ class Tape:
             keys, into = np.unique(step.owner[edge] * width + column[source], return_inverse=True)
             chains.append(_Chain(len(column), len(keys), into, edge, source))
             place[step.target] = len(start) - 1 + np.arange(len(step.target))
-            start = np.concatenate([start, len(column) + np.cumsum(np.bincount(keys // width, minlength=len(step.target)))])
+            start = np.concatenate(
+                [start, len(column) + np.cumsum(np.bincount(keys // width, minlength=len(step.target)))]
+            )
             column = np.concatenate([column, keys % width])
         return chains, column, start, place
 

@@ -40,9 +40,16 @@ def parse(text: str, names: dict[str, Any]) -> Expression:
             return _OPERATORS[type(node.op)](build(node.left), build(node.right))
         if isinstance(node, ast.UnaryOp) and type(node.op) in _OPERATORS:
             return _OPERATORS[type(node.op)](build(node.operand))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in _FUNCTIONS and len(node.args) == 1 and not node.keywords:
+        if (
+            isinstance(node, ast.Call)
+            and getattr(node.func, "id", "") in _FUNCTIONS
+            and len(node.args) == 1
+            and not node.keywords
+        ):
             return _FUNCTIONS[ast.unparse(node.func)](build(node.args[0]))
-        raise ModelError(f"--function cannot hold {ast.unparse(node)!r}: use x, y, numbers, + - * / ^ and {', '.join(_FUNCTIONS)}")
+        raise ModelError(
+            f"--function cannot hold {ast.unparse(node)!r}: use x, y, numbers, + - * / ^ and {', '.join(_FUNCTIONS)}"
+        )
 
     try:
         return total([build(ast.parse(text.replace("^", "**").strip(), mode="eval").body)])
@@ -55,7 +62,9 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
     if not (np.isfinite(box).all() and (box[:, 0] < box[:, 1]).all()):
         raise ModelError("each range must be LOW,HIGH, finite, with LOW below HIGH")
     model = Model()
-    variables = [model.variable(name, *bounds) for name, bounds in zip(("x", "y") if "y" in text else ("x",), box, strict=False)]
+    variables = [
+        model.variable(name, *bounds) for name, bounds in zip(("x", "y") if "y" in text else ("x",), box, strict=False)
+    ]
     expression = parse(text, {variable.name: variable for variable in variables})
     model.minimize(expression)
     tape = Program(model).tape
@@ -63,7 +72,10 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
     points = np.column_stack([axis.ravel() for axis in grid])
     values = np.array([tape.values(point)[0] for point in points])
     reference = box[: len(variables)].mean(axis=1) if reference is None else reference
-    found = {name: relax(expression, variables, points, estimators=name, reference=reference) for name in ("plain", estimators)}
+    found = {
+        name: relax(expression, variables, points, estimators=name, reference=reference)
+        for name in ("plain", estimators)
+    }
 
     figure = new_figure(7 if len(variables) == 1 else 11, 4.6)
     figure.suptitle(text, parse_math=False)
@@ -78,8 +90,17 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
     else:
         panels = [figure.add_subplot(1, len(found), 1 + at, projection="3d") for at in range(len(found))]
         for axes, (name, relaxed) in zip(panels, found.items(), strict=True):
-            for heights, colour, alpha in ((relaxed.convex, "C0", 0.5), (values, "0.3", 0.9), (relaxed.concave, "C1", 0.5)):
-                axes.plot_surface(*grid, np.where(np.isfinite(heights), heights, np.nan).reshape(grid[0].shape), color=colour, alpha=alpha)
+            for heights, colour, alpha in (
+                (relaxed.convex, "C0", 0.5),
+                (values, "0.3", 0.9),
+                (relaxed.concave, "C1", 0.5),
+            ):
+                axes.plot_surface(
+                    *grid,
+                    np.where(np.isfinite(heights), heights, np.nan).reshape(grid[0].shape),
+                    color=colour,
+                    alpha=alpha,
+                )
             axes.set(xlabel="x", ylabel="y", title=name, zlim=panels[0].get_zlim())
             axes.locator_params(nbins=4)
             axes.view_init(12, -55)

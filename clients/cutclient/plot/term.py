@@ -26,7 +26,7 @@ def draw_term(service: Service, box: Floats, rows: Floats, point: Floats, option
     table = Rows.from_matrix(np.column_stack([rows[:, :2], np.zeros(len(rows))]), upper=rows[:, 2])
     with service.open(Problem(*box.T, products=[(2, 0, 1)], rows=table), options) as separator:
         cuts = separator.separate(point).cuts
-    x, y = np.meshgrid(np.linspace(*box[0], 401), np.linspace(*box[1], 401))
+    x, y = np.meshgrid(np.linspace(box[0, 0], box[0, 1], 401), np.linspace(box[1, 0], box[1, 1], 401))
     z = np.where(_feasible(box, rows, x, y), x * y, np.nan)
     try:
         hull = ConvexHull(np.stack([x, y, z], axis=-1)[~np.isnan(z)])
@@ -36,7 +36,9 @@ def draw_term(service: Service, box: Floats, rows: Floats, point: Floats, option
     planes = list(zip(cuts.matrix.toarray(), cuts.upper, map(Family, cuts.family), itertools.cycle(_CUT_COLOURS)))
 
     figure = new_figure(11, 4.6)
-    _draw_space(figure.add_subplot(1, 2, 1, projection="3d", computed_zorder=False), (x, y, z), hull, corners, point, planes)
+    _draw_space(
+        figure.add_subplot(1, 2, 1, projection="3d", computed_zorder=False), (x, y, z), hull, corners, point, planes
+    )
     _draw_section(figure.add_subplot(1, 2, 2), box, rows, hull, corners, point, planes)
     save(figure, path)
     return cuts
@@ -49,7 +51,9 @@ def _feasible(box: Floats, rows: Floats, x: Floats, y: Any) -> np.ndarray:
     return inside
 
 
-def _draw_space(axes: Any, surface: tuple[Floats, Floats, Floats], hull: Any, corners: Floats, point: Floats, planes: list) -> None:
+def _draw_space(
+    axes: Any, surface: tuple[Floats, Floats, Floats], hull: Any, corners: Floats, point: Floats, planes: list
+) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     axes.plot_surface(*surface, color=_SURFACE, alpha=0.7, linewidth=0, rcount=100, ccount=100, antialiased=False)
@@ -74,13 +78,18 @@ def _section(hull: Any, x: Floats, y: float) -> tuple[Floats, Floats]:
     a, b, c, d = hull.equations.T[:, :, None]
     rest, steep = -(a * x + b * y + d), np.abs(c) > 1e-9
     height = rest / np.where(steep, c, 1.0)
-    low, high = np.where(steep & (c < 0), height, -np.inf).max(axis=0), np.where(steep & (c > 0), height, np.inf).min(axis=0)
+    low, high = (
+        np.where(steep & (c < 0), height, -np.inf).max(axis=0),
+        np.where(steep & (c > 0), height, np.inf).min(axis=0),
+    )
     inside = (low <= high + 1e-9) & (steep | (rest > -1e-9)).all(axis=0)
     return np.where(inside, low, np.nan), np.where(inside, high, np.nan)
 
 
-def _draw_section(axes: Any, box: Floats, rows: Floats, hull: Any, corners: Floats, point: Floats, planes: list) -> None:
-    x, y = np.linspace(*box[0], 400), point[1]
+def _draw_section(
+    axes: Any, box: Floats, rows: Floats, hull: Any, corners: Floats, point: Floats, planes: list
+) -> None:
+    x, y = np.linspace(box[0, 0], box[0, 1], 400), point[1]
     style = {"facecolor": "#f2f3f4", "edgecolor": _MCCORMICK, "linestyle": "--"}
     axes.fill_between(x, *_section(ConvexHull(corners), x, y), label="McCormick", **style)
     axes.fill_between(x, *_section(hull, x, y), color=_HULL, linewidth=0, label="true hull")

@@ -29,7 +29,10 @@ class Linearised:
 
     def descend(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
         """Successive LPs in a trust region, with a penalty on violations."""
-        program, reach = self._program, np.where(np.isfinite(upper - lower), upper - lower, 10.0 * np.maximum(np.abs(x), 1.0))
+        program, reach = (
+            self._program,
+            np.where(np.isfinite(upper - lower), upper - lower, 10.0 * np.maximum(np.abs(x), 1.0)),
+        )
         reach = np.where(self._nonlinear, np.minimum(reach, 1e3 * np.maximum(np.abs(x), 1.0)), np.inf)
         values, entries = program.tape.jacobian(x)
         size = np.ones(len(values))
@@ -60,7 +63,13 @@ class Linearised:
             if step >= _STEPS:
                 radius = max(0.1 * radius, 1e-7)
             else:
-                radius = min(2.0 * radius, 1.0) if share > 0.75 else radius if share > 0.25 else 0.3 * min(radius, moved + 1e-9)
+                radius = (
+                    min(2.0 * radius, 1.0)
+                    if share > 0.75
+                    else radius
+                    if share > 0.25
+                    else 0.3 * min(radius, moved + 1e-9)
+                )
         return x
 
     def fix_cover(self, x: Floats, lower: Floats, upper: Floats, turn: int, relaxed: bool = False) -> Floats | None:
@@ -68,7 +77,9 @@ class Linearised:
         cover = self._covers[turn % len(self._covers)]
         values, entries = self._program.tape.jacobian(x)
         integer = None if relaxed else self._program.integer & ~cover & (lower < upper)
-        found = self._solve(x, values, entries, np.where(cover, x, lower), np.where(cover, x, upper), None, integer=integer)
+        found = self._solve(
+            x, values, entries, np.where(cover, x, lower), np.where(cover, x, upper), None, integer=integer
+        )
         return found[0] if found else None
 
     def has_ray(self, x: Floats, turn: int) -> bool:
@@ -79,7 +90,9 @@ class Linearised:
 
     def _violation(self, values: Floats) -> Floats:
         body = values[1 + self._soft]
-        return np.maximum(np.maximum(self._program.least[self._soft] - body, body - self._program.most[self._soft]), 0.0)
+        return np.maximum(
+            np.maximum(self._program.least[self._soft] - body, body - self._program.most[self._soft]), 0.0
+        )
 
     def _solve(
         self,
@@ -98,7 +111,13 @@ class Linearised:
             return None
         constant = values - np.bincount(self._row, entries * x[self._column], len(values))
         coefficient = np.concatenate([entries[self._first :], np.ones(slacks), -np.ones(slacks)])[self._order]
-        rows = Rows(self._start, self._columns, coefficient, self._program.least - constant[1:], self._program.most - constant[1:])
+        rows = Rows(
+            self._start,
+            self._columns,
+            coefficient,
+            self._program.least - constant[1:],
+            self._program.most - constant[1:],
+        )
         cost = np.bincount(self._column[: self._first], entries[: self._first], self._size + 2 * slacks).astype(float)
         cost[self._size :] = 0.0 if penalty is None else np.tile(penalty, 2)
         lower = np.concatenate([lower, np.zeros(2 * slacks)])
@@ -147,6 +166,14 @@ class Linearised:
             cover: set[int] = set()
             for a, b in self._couples:
                 if not (a <= cover or b <= cover):
-                    cover |= min(a, b, key=lambda side: (bool(covers and side & covers[0]), len(side - cover), -count[list(side)].sum()))
+                    cover |= min(
+                        a,
+                        b,
+                        key=lambda side: (
+                            bool(covers and side & covers[0]),
+                            len(side - cover),
+                            -count[list(side)].sum(),
+                        ),
+                    )
             covers.append(cover)
         return [np.isin(np.arange(self._size), list(cover)) for cover in covers]

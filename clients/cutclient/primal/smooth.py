@@ -32,7 +32,10 @@ class _Restricted:
             jacobian = np.zeros(self._shape)
             jacobian[self._row, self._column] = entries
             self._at, self.evaluations = y.tobytes(), self.evaluations + 1
-            self._last = np.where(np.isfinite(values), values, 1e30), np.where(np.isfinite(jacobian), jacobian, 0.0)[:, self._free]
+            self._last = (
+                np.where(np.isfinite(values), values, 1e30),
+                np.where(np.isfinite(jacobian), jacobian, 0.0)[:, self._free],
+            )
         return self._last
 
 
@@ -56,7 +59,9 @@ def descend(program: Program, x: Floats, lower: Floats, upper: Floats, run: Run)
         else:
             constraints = _constraints(program, at, x[free], scale)
             settings = {"maxiter": 60, "ftol": 1e-11}
-            found = minimize(objective, x[free], jac=True, method="SLSQP", bounds=box, constraints=constraints, options=settings)
+            found = minimize(
+                objective, x[free], jac=True, method="SLSQP", bounds=box, constraints=constraints, options=settings
+            )
     return at.expand(found.x), at.evaluations
 
 
@@ -72,8 +77,14 @@ def _constraints(program: Program, at: _Restricted, y: Floats, scale: Floats) ->
 
     def block(kind: str, rows: np.ndarray, sides: Floats, signs: Floats | float) -> dict:
         weight = signs * scale[1 + rows]
-        return {"type": kind, "fun": lambda y: (at(y)[0][1 + rows] - sides) * weight, "jac": lambda y: at(y)[1][1 + rows] * weight[:, None]}
+        return {
+            "type": kind,
+            "fun": lambda y: (at(y)[0][1 + rows] - sides) * weight,
+            "jac": lambda y: at(y)[1][1 + rows] * weight[:, None],
+        }
 
     rows, signs = np.concatenate([below, above]), np.repeat([1.0, -1.0], [len(below), len(above)])
     blocks = [block("eq", equations, program.most[equations], 1.0)] if len(equations) else []
-    return blocks + ([block("ineq", rows, np.concatenate([program.least[below], program.most[above]]), signs)] if len(rows) else [])
+    return blocks + (
+        [block("ineq", rows, np.concatenate([program.least[below], program.most[above]]), signs)] if len(rows) else []
+    )

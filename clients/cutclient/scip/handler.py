@@ -1,34 +1,31 @@
-"""The solver `scip-conshdlr`: SCIP runs the tree over the lifted model, and one constraint handler owns the terms."""
+"""The constraint handler that owns the terms, and calls the service to cut, tighten and branch."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt.scip import ExprCons
 
-from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.branching import Pseudocosts
-from cutclient.bnb.node import Node, Origin
-from cutclient.bnb.root import solve_root
-from cutclient.bnb.rows import one_row
-from cutclient.link import Link
+from cutclient.bnb.node import Origin
+from cutclient.link import MOST_ABANDONED, Link
 from cutclient.model.program import TOLERANCE
-from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
+from cutclient.rows import halves
 from cutclient.run import Stop
 from cutclient.scip import native
 from cutclient.scip.export import side
-from cutclient.scip.plugin import RESULT, STATUSES, apply_bounds, finite_or_infinite, guarded, local_bounds, optimize
-from cutclient.tune import T
+from cutclient.scip.pacing import Pacing
+from cutclient.scip.plugin import RESULT, apply_bounds, finite_or_infinite, guarded, local_bounds
 from cutserver.arrays import Floats
 from cutserver.problem import NO_ROWS, Rows, stack_rows
 
 _NAME = "cutserver"
-_MOST_ABANDONED = 200
+_WORTH_A_ROUND = 0.1  # of the node's gap
+_LAST_ROUNDS = 5  # of cuts in enforcement, for a point that is nearly feasible or an LP without a bound
 _SETTINGS = {
-    "numerics/lpfeastolfactor": 0.01,  # so that the LP honours a cut that is violated by less than the check's tolerance
+    "numerics/lpfeastolfactor": 0.01,  # so that the LP honours cuts violated by less than the check's tolerance
     "misc/usesymmetry": 0,  # SCIP cannot see the terms
     "presolving/donotmultaggr": True,  # the bounds of a multi-aggregated variable cannot be changed
     "presolving/donotaggr": True,
@@ -40,44 +37,7 @@ _SETTINGS = {
 }
 
 
-def solve_with_handler(link: Link) -> Verdict:
-    """First bound the factors over an LP and look for a solution, as `bnb` does; SCIP's own means cannot see the terms."""
-    lifted, run = link.lifted, link.run
-    primal, root = PrimalSearch(lifted.program, run), Node(link.lower.copy(), link.upper.copy())
-    incumbent = primal.incumbent
-    try:
-        solve_root(root, link, Bounder(link, primal), primal, T("h_rounds", 3))
-        if root.bound == -math.inf and primal.proves_unbounded():
-            return Verdict("unbounded", None, incumbent.x, -math.inf, -math.inf, 0)
-    except Stop as stop:
-        return Verdict(stop.args[0], None, incumbent.x, root.bound, root.bound, 0)
-    if root.bound >= incumbent.cutoff:
-        return Verdict("infeasible" if incumbent.x is None else "optimal", None, incumbent.x, root.bound, root.bound, 1)
-
-    model, handler = pyscipopt.Model(), _Terms(link, primal)
-    handler.install(model)
-    failure = None
-    try:
-        optimize(model, run, lifted.program.sense)
-    except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
-        failure = f"SCIP stopped: {error}"
-    if handler.error and not isinstance(handler.error, Stop):
-        raise handler.error
-    said = "" if failure else model.getStatus()
-    bound = math.inf if said == "infeasible" else finite_or_infinite(model.getDualbound()) if said in STATUSES else -math.inf
-    bound = max(min(bound, handler.closed_bound, incumbent.value), root.bound)
-    root_bound = max(root.bound, min(finite_or_infinite(model.getDualboundRoot()), bound)) if model.getNTotalNodes() > 1 else bound
-    status, reason = handler.error.args[0] if handler.error else STATUSES.get(said, "unresolved"), None
-    if bound >= incumbent.value - 1.01 * run.allowance(incumbent.value) or bound == math.inf:
-        status = "infeasible" if incumbent.x is None else "optimal"
-    elif status in ("optimal", "infeasible", "unbounded", "unresolved"):
-        status, reason = "unresolved", failure or link.why_unresolved(bound)
-        with suppress(Stop):
-            status, reason = ("unbounded", None) if primal.proves_unbounded() else (status, reason)
-    return Verdict(status, reason, incumbent.x, bound, root_bound, model.getNTotalNodes())
-
-
-class _Terms(pyscipopt.Conshdlr):
+class Terms(pyscipopt.Conshdlr):
     """Solutions go to our incumbent, which checks them against the original model; SCIP learns only their value."""
 
     def __init__(self, link: Link, primal: PrimalSearch) -> None:
@@ -88,22 +48,29 @@ class _Terms(pyscipopt.Conshdlr):
         self._origins: dict[int, Origin] = {}  # by node number
         self._rows: dict[int, Rows] = {}  # by node number: its dominance row
         self._node = self._enforcements = self._abandoned = self._work = 0
-        self._last_value = -math.inf
+        self._pacing = Pacing(_WORTH_A_ROUND, back_off=False)
         self._variables: list[Any] = []
 
     def install(self, model: Any) -> None:
         link, lifted, rows = self._link, self._lifted, self._lifted.problem.rows
         model.hideOutput()
-        model.setParams(_SETTINGS | T("h_set", {}))
+        model.setParams(_SETTINGS)
         self._originals = [
-            model.addVar(f"c{column}", "I" if link.integer[column] else "C", side(link.lower[column]), side(link.upper[column]), cost)
+            model.addVar(
+                f"c{column}",
+                "I" if link.integer[column] else "C",
+                side(link.lower[column]),
+                side(link.upper[column]),
+                cost,
+            )
             for column, cost in enumerate(lifted.cost.tolist())
         ]
         model.addObjoffset(lifted.offset)
-        for first, stop, lower, upper in zip(rows.start, rows.start[1:], rows.lower, rows.upper, strict=False):
-            if side(lower) is not None or side(upper) is not None:
-                model.addCons(self._constraint(self._originals, rows.column[first:stop], rows.coefficient[first:stop], lower, upper))
-        model.includeConshdlr(self, _NAME, "nonconvex terms", enfopriority=-70, chckpriority=-4000020, sepafreq=1, propfreq=T("h_prop", 1))
+        for row in np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)).tolist():
+            model.addCons(self._constraint(self._originals, rows, row))
+        model.includeConshdlr(
+            self, _NAME, "nonconvex terms", enfopriority=-70, chckpriority=-4000020, sepafreq=1, propfreq=1
+        )
         model.addPyCons(model.createCons(self, _NAME))
         if self._incumbent.x is not None:
             model.setObjlimit(self._incumbent.value)
@@ -124,7 +91,9 @@ class _Terms(pyscipopt.Conshdlr):
 
     def consinitsol(self, constraints: Any) -> None:
         self._variables = [self.model.getTransformedVar(variable) for variable in self._originals]
-        self._native = native.Variables(native.handle(self.model), [each.ptr() for each in self._variables], _NAME, False)
+        self._native = native.Variables(
+            native.handle(self.model), [each.ptr() for each in self._variables], _NAME, False
+        )
 
     def consexitsol(self, constraints: Any, restart: bool) -> None:
         self._variables = []
@@ -135,7 +104,9 @@ class _Terms(pyscipopt.Conshdlr):
     @guarded(RESULT.DIDNOTRUN)
     def _start(self) -> Any:
         result = self._link.separate(None, *local_bounds(self._variables))
-        return RESULT.CUTOFF if result.infeasible or self._native.add_cuts(result.cuts, force=True) else RESULT.SEPARATED
+        return (
+            RESULT.CUTOFF if result.infeasible or self._native.add_cuts(result.cuts, force=True) else RESULT.SEPARATED
+        )
 
     @guarded(RESULT.INFEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> Any:
@@ -150,18 +121,20 @@ class _Terms(pyscipopt.Conshdlr):
             return RESULT.DIDNOTRUN
         lower, upper = local_bounds(self._variables)
         result = self._link.tighten(lower, upper, self._node_rows())
-        return RESULT.CUTOFF if result.infeasible else apply_bounds(self.model, self._variables, result.bounds, lower, upper)
+        return (
+            RESULT.CUTOFF
+            if result.infeasible
+            else apply_bounds(self.model, self._variables, result.bounds, lower, upper)
+        )
 
     @guarded(RESULT.DIDNOTRUN)
     def conssepalp(self, *arguments: Any) -> Any:
         self._visit()
-        value, before = self.model.getLPObjVal(), self._last_value
-        self._last_value = value
-        gap = min(self.model.getCutoffbound() - before, max(abs(value), 1.0))
-        self._idle = 0 if value - before > (T("h_root_gain", 0.005) if self.model.getDepth() == 0 else T("h_gain", 0.05)) * gap else self._idle + 1
-        if self._idle >= (3 if self.model.getDepth() == 0 else T("h_pat", 1)):
+        if not self._pacing.is_due(self.model):
             return RESULT.DIDNOTRUN
-        return self._cut(self._native.current_values(), *local_bounds(self._variables))
+        result = self._cut(self._native.current_values(), *local_bounds(self._variables))
+        self._pacing.called(result == RESULT.CUTOFF, result == RESULT.SEPARATED)
+        return result
 
     @guarded(RESULT.CUTOFF)
     def consenfolp(self, *arguments: Any) -> Any:
@@ -175,7 +148,7 @@ class _Terms(pyscipopt.Conshdlr):
         """Note a new node, and tell SCIP of a better solution's value."""
         self._work += 1
         if (node := self.model.getCurrentNode().getNumber()) != self._node:
-            self._node, self._enforcements, self._last_value, self._idle = node, 0, -math.inf, 0
+            self._node, self._enforcements = node, 0
         if self._incumbent.value < self.model.getObjlimit():
             self.model.setObjlimit(self._incumbent.value)
 
@@ -196,19 +169,26 @@ class _Terms(pyscipopt.Conshdlr):
         if origin := self._origins.pop(self._node, None):
             self._costs.record(origin, min(value, incumbent.value))
         incumbent.offer(self._lifted.complete(point))
-        if bound < incumbent.cutoff and self._primal.is_due(3 * self._work if self._primal.is_new_assignment(point) else self._work):
+        if bound < incumbent.cutoff and self._primal.is_due(
+            3 * self._work if self._primal.is_new_assignment(point) else self._work
+        ):
             self._primal.improve(point, link.lower, link.upper)
         self._enforcements += 1
         if bound < incumbent.cutoff:
             nearly = np.abs(self._lifted.complete(point) - point).max(initial=0.0) < 1e3 * TOLERANCE
-            if has_lp and self._enforcements <= (5 if nearly or not solved else T("h_enf", 0)) and (result := self._cut(point, lower, upper)) != RESULT.DIDNOTFIND:
+            if (
+                has_lp
+                and (nearly or not solved)
+                and self._enforcements <= _LAST_ROUNDS
+                and (result := self._cut(point, lower, upper)) != RESULT.DIDNOTFIND
+            ):
                 return result
             if self._branch(point, lower, upper, value):
                 return RESULT.BRANCHED
             self._primal.improve(point, lower, upper)
             self._abandoned += bound < incumbent.cutoff
         self.closed_bound = min(self.closed_bound, bound)
-        if self._abandoned > _MOST_ABANDONED:
+        if self._abandoned > MOST_ABANDONED:
             raise Stop("unresolved")
         return RESULT.CUTOFF
 
@@ -216,11 +196,10 @@ class _Terms(pyscipopt.Conshdlr):
         model = self.model
         advice = self._link.advise(point, lower, upper, self._node_rows(), model.getDepth())
         if len(advice.splits.upper):
-            column, coefficient, level = advice.splits.column[:2], advice.splits.coefficient[:2], advice.splits.upper[0]
-            for sides in ((-math.inf, level), (level, math.inf)):
+            for half in halves(advice.splits):
                 child = model.createChild(0.0, model.getLocalEstimate())
-                model.addConsNode(child, self._constraint(self._variables, column, coefficient, *sides))
-                self._rows[child.getNumber()] = one_row(column, coefficient, *sides)
+                model.addConsNode(child, self._constraint(self._variables, half, 0))
+                self._rows[child.getNumber()] = half
             return True
         # SCIP takes bounds within 1e-9 of each other as equal.
         wide = (upper - lower)[advice.column] > 1e-8 * np.maximum(np.abs(advice.value), 1.0)
@@ -246,6 +225,7 @@ class _Terms(pyscipopt.Conshdlr):
         return stack_rows(*rows) if rows else None
 
     @staticmethod
-    def _constraint(variables: list[Any], column: np.ndarray, coefficient: Floats, lower: float, upper: float) -> Any:
-        body = pyscipopt.quicksum(a * variables[at] for at, a in zip(column.tolist(), coefficient.tolist(), strict=True))
-        return ExprCons(body, side(lower), side(upper))
+    def _constraint(variables: list[Any], rows: Rows, row: int) -> Any:
+        entries = range(rows.start[row], rows.start[row + 1])
+        body = pyscipopt.quicksum(float(rows.coefficient[at]) * variables[rows.column[at]] for at in entries)
+        return ExprCons(body, side(rows.lower[row]), side(rows.upper[row]))

@@ -38,8 +38,10 @@ class Mapping:
             self.problem = Problem(
                 *global_bounds(self.variables),
                 integer=[at for at, variable in enumerate(self.variables) if variable.vtype() in ("BINARY", "INTEGER")],
-                monomials=Monomials([term[0] for term in terms], start, *factors.T, [term[2] for term in terms]),
-                rows=rows_from(*([row[at] for row in rows] for at in range(3))),
+                monomials=Monomials(
+                    [term[0] for term in terms], start, factors[:, 0], factors[:, 1], [term[2] for term in terms]
+                ),
+                rows=rows_from(rows),
             )
         except InvalidRequest:
             return  # SCIP let one variable stand for an expression in itself.
@@ -52,19 +54,19 @@ class Mapping:
         terms = []
         factor: dict[int, tuple[int, int]] = {}  # by expression: a variable, and the power of it that it is
         for node in native.walk(native.active_expressions(scip)):
-            own = native.column_of(node.pointer)
-            listed = [factor.get(child) for child in node.children]
-            scale = 1.0
-            if node.kind == "pow" and listed[0] and native.number_of(node) in range(2, 100):
-                listed = [(listed[0][0], listed[0][1] * int(native.number_of(node)))]
-                factor[node.pointer] = listed[0]
+            own, scale = native.column_of(node.pointer), 1.0
+            listed = [factor[child] for child in node.children if child in factor]
+            if len(listed) < len(node.children) or node.kind not in ("pow", "prod"):
+                listed = []
             elif node.kind == "prod":
                 scale = native.number_of(node)
+            elif (exponent := native.number_of(node)) in range(2, 100):
+                factor[node.pointer] = listed[0] = (listed[0][0], listed[0][1] * int(exponent))
             else:
                 listed = []
-            if own in self._known:
+            if own is not None and own in self._known:
                 factor[node.pointer] = (own, 1)
-                if listed and all(listed):
+                if listed:
                     terms.append((self._number(own), [(self._number(v), power) for v, power in listed], scale))
         return terms
 

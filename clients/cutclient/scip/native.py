@@ -60,7 +60,9 @@ def _library() -> Any:
         try:
             function = getattr(library, name)
         except AttributeError:
-            raise ModelError(f"this PySCIPOpt build does not expose {name}; use the Linux wheel of PySCIPOpt 6") from None
+            raise ModelError(
+                f"this PySCIPOpt build does not expose {name}; use the Linux wheel of PySCIPOpt 6"
+            ) from None
         function.restype, function.argtypes = result, arguments
     return library
 
@@ -101,7 +103,7 @@ def walk(roots: Iterable[int]) -> Iterator[Node]:
     """Each expression under the roots once, children first."""
     library, seen = _library(), set()
     kinds: dict[int, str] = {}
-    stack: list[int | Node] = list(roots)[::-1]
+    stack: list[int | Node] = [*reversed(list(roots))]
     while stack:
         top = stack.pop()
         if isinstance(top, Node):
@@ -156,7 +158,10 @@ class Variables:
     def current_values(self) -> Floats:
         """In the LP's solution, or the pseudo solution if there is no LP."""
         values = np.empty(len(self._pointers))
-        _check(self._library.SCIPgetSolVals(self._scip, None, len(values), self._pointers.ctypes.data, values.ctypes.data), "give values")
+        _check(
+            self._library.SCIPgetSolVals(self._scip, None, len(values), self._pointers.ctypes.data, values.ctypes.data),
+            "give values",
+        )
         return values
 
     def add_cuts(self, cuts: Any, force: bool) -> bool:
@@ -166,7 +171,10 @@ class Variables:
         at_variables, at_values, start = variables.ctypes.data, values.ctypes.data, cuts.start.tolist()
         for first, stop, upper, local in zip(start, start[1:], cuts.upper.tolist(), cuts.local.tolist(), strict=False):
             _check(self._create(scip, row, self._plugin, b"cutserver", -1e20, upper, local, False, True), "make a row")
-            _check(library.SCIPaddVarsToRow(scip, row, stop - first, at_variables + 8 * first, at_values + 8 * first), "fill a row")
+            _check(
+                library.SCIPaddVarsToRow(scip, row, stop - first, at_variables + 8 * first, at_values + 8 * first),
+                "fill a row",
+            )
             _check(library.SCIPaddRow(scip, row, force, infeasible), "add a row")
             _check(library.SCIPreleaseRow(scip, row), "release a row")
             if infeasible.value:

@@ -57,7 +57,9 @@ def _bounds(variables: list[Any], getter: Callable[[Any], float]) -> Floats:
     return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
 
 
-def apply_bounds(model: Any, variables: list[Any], bounds: Bounds, lower: Floats, upper: Floats, force: bool = False) -> Any:
+def apply_bounds(
+    model: Any, variables: list[Any], bounds: Bounds, lower: Floats, upper: Floats, force: bool = False
+) -> Any:
     """Pass on the bounds that SCIP would not ignore as too small a gain: CUTOFF, REDUCEDDOM or DIDNOTFIND."""
     old_lower, old_upper, result = lower[bounds.column], upper[bounds.column], RESULT.DIDNOTFIND
     gain = 0.0 if force else 0.05 * np.minimum(old_upper - old_lower, 1e10)
@@ -93,8 +95,12 @@ def optimize(model: Any, run: Run, sense: float, scip_sense: float = 1.0) -> Non
     if run.progress:
 
         def show(model: Any, event: Any) -> None:
-            values = (scip_sense * finite_or_infinite(value) for value in (model.getPrimalbound(), model.getDualbound()))
-            run.report(model.getNTotalNodes(), *values, sense)
+            objective, bound = (
+                scip_sense * finite_or_infinite(value) for value in (model.getPrimalbound(), model.getDualbound())
+            )
+            run.report(model.getNTotalNodes(), objective, bound, sense)
 
-        model.attachEventHandlerCallback(show, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+        model.attachEventHandlerCallback(
+            show, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
+        )
     model.optimize()

@@ -13,13 +13,16 @@ from cutclient.connection import Separator, Service, connect
 from cutclient.errors import ModelError
 from cutclient.scip import native
 from cutclient.scip.mapping import Mapping
+from cutclient.scip.pacing import Pacing
 from cutclient.scip.plugin import RESULT, apply_bounds, guarded, local_bounds
 from cutclient.scip.tuning import shape_of, tune
-from cutclient.tune import T
 from cutserver.options import Family, Options
 
 _NAME = "cutserver"
-_LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "eigenvector")
+_PRIORITY = -1000  # after the constraint handlers, so that McCormick's cuts come first
+_CUTS_A_ROUND = (50, 2000)  # between these, one a term
+_EFFICACY = 1e-4  # SCIP's own threshold
+_LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector")
 
 
 @dataclass
@@ -52,21 +55,23 @@ def strengthen(model: Any, server: Service | str | None = None, *, families: Ite
     if model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM:
         raise ModelError("call strengthen before optimize, or after freeTransform")
     scip, report = native.handle(model), Report()
-    chosen = Options(families=families).families or T("families", _LACKING)
+    chosen = Options(families=families).families or _LACKING
     if f"separating/{_NAME}/freq" in model.getParams():
         raise ModelError("this model is strengthened already")
     shape = shape_of(model)
     if shape.has_products:
         service = server if isinstance(server, Service) else connect(server)
         separator = _Separator(service, scip, chosen, report, shape.is_dense)
-        model.includeSepa(separator, _NAME, "cuts for nonconvex products", priority=T("priority", 100), freq=1, maxbounddist=1.0)
+        model.includeSepa(separator, _NAME, "cuts for nonconvex products", priority=_PRIORITY, freq=1, maxbounddist=1.0)
         model.setParam(f"separating/{_NAME}/expbackoff", 1)
         report.settings = tune(model, shape)
     return report
 
 
 class _Separator(pyscipopt.Sepa):
-    def __init__(self, service: Service, scip: int, families: Iterable[Family | str], report: Report, dense: bool) -> None:
+    def __init__(
+        self, service: Service, scip: int, families: Iterable[Family | str], report: Report, dense: bool
+    ) -> None:
         self._service, self._scip, self._families, self._report, self._dense = service, scip, families, report, dense
         self._mapping: Mapping | None = None
         self._separator: Separator | None = None
@@ -76,7 +81,9 @@ class _Separator(pyscipopt.Sepa):
         """Every cut so far was valid, so SCIP can finish alone."""
         self.error, self._report.failure = error, str(error) or type(error).__name__
         if isinstance(error, Exception):
-            warnings.warn(f"cutserver has stopped adding cuts, and SCIP goes on alone: {error}", RuntimeWarning, stacklevel=1)
+            warnings.warn(
+                f"cutserver has stopped adding cuts, and SCIP goes on alone: {error}", RuntimeWarning, stacklevel=1
+            )
         else:
             self.model.interruptSolve()
 
@@ -91,48 +98,37 @@ class _Separator(pyscipopt.Sepa):
         began = time.perf_counter()
         try:
             mapping = self._mapping or self._open()
-            return self._separate(mapping, self._separator) if self._separator and self._is_due() else RESULT.DIDNOTRUN
+            return (
+                self._separate(mapping, self._separator)
+                if self._separator and self._pacing.is_due(self.model)
+                else RESULT.DIDNOTRUN
+            )
         finally:
             self._report.seconds += time.perf_counter() - began
 
     def _open(self) -> Mapping:
-        self._mapping = Mapping(self.model, self._scip, _NAME)
-        self._node, self._before, self._idle, self._failures, self._pause, self._paid = -1, None, 0, 0, 0, True
+        self._mapping, self._pacing = Mapping(self.model, self._scip, _NAME), Pacing()
         if problem := self._mapping.problem:
-            most = int(np.clip(problem.terms * T("s_cuts", 0.5), 50, 2000))
-            options = Options(families=self._families, max_cuts=most, min_efficacy=T("s_eff", 1e-4), advise=False, tighten=T("s_tighten", not self._dense))
+            most = int(np.clip(problem.terms, *_CUTS_A_ROUND))
+            options = Options(
+                families=self._families, max_cuts=most, min_efficacy=_EFFICACY, advise=False, tighten=not self._dense
+            )
             self._separator, self._report.terms = self._service.open(problem, options), problem.terms
         return self._mapping
-
-    def _is_due(self) -> bool:
-        """Stop at a node once rounds no longer move its bound, and skip ever more nodes while none has gained."""
-        model = self.model
-        node, value = model.getNNodes(), model.getLPObjVal()
-        if node != self._node:
-            self._node, self._before, self._idle = node, None, 0
-            if self._pause:
-                self._pause, self._idle = self._pause - 1, 99
-            else:
-                self._failures = 0 if self._paid else self._failures + 1
-                self._pause, self._paid = min(2**self._failures - 1, 200), False
-        if self._before is not None:
-            gap = min(model.getCutoffbound() - self._before, max(abs(self._before), 1.0))
-            gained = value - self._before > (T("s_root_gain", 0.005) if node == 1 else T("s_gain", 0.02)) * gap
-            self._idle, self._paid, self._before = 0 if gained else self._idle + 1, self._paid or gained, None
-            self._pause = 0 if gained else self._pause
-        return self._idle < (T("s_root_pat", 3) if node == 1 else T("s_pat", 1))
 
     def _separate(self, mapping: Mapping, separator: Separator) -> Any:
         report, (lower, upper) = self._report, local_bounds(mapping.variables)
         result = separator.separate(mapping.native.current_values(), lower, upper)
-        report.calls += 1
-        outcome = RESULT.CUTOFF if result.infeasible else apply_bounds(self.model, mapping.variables, result.bounds, lower, upper)
-        report.bounds += outcome == RESULT.REDUCEDDOM
+        outcome = (
+            RESULT.CUTOFF
+            if result.infeasible
+            else apply_bounds(self.model, mapping.variables, result.bounds, lower, upper)
+        )
+        report.calls, report.bounds = report.calls + 1, report.bounds + (outcome == RESULT.REDUCEDDOM)
+        self._pacing.called(outcome == RESULT.CUTOFF, len(result.cuts) > 0)
         if outcome == RESULT.CUTOFF or not len(result.cuts):
-            self._idle += 1
-            self._paid |= outcome == RESULT.CUTOFF
             return outcome
         for family, count in zip(*np.unique(result.cuts.family, return_counts=True), strict=True):
             report.cuts[Family(family).label] = report.cuts.get(Family(family).label, 0) + int(count)
-        self._before = self.model.getLPObjVal()
-        return RESULT.CUTOFF if mapping.native.add_cuts(result.cuts, force=T("s_force", self._dense)) else RESULT.SEPARATED
+        # SCIP's own selection would pass few of the many similar cuts that a dense model needs.
+        return RESULT.CUTOFF if mapping.native.add_cuts(result.cuts, force=self._dense) else RESULT.SEPARATED

@@ -1,0 +1,65 @@
+"""The solver `scip-conshdlr`: SCIP runs the tree over the lifted model, and our constraint handler owns the terms."""
+
+import math
+from contextlib import suppress
+
+import pyscipopt
+
+from cutclient.bnb.bounding import Bounder
+from cutclient.bnb.node import Node
+from cutclient.bnb.root import solve_root
+from cutclient.link import Link
+from cutclient.outcome import Verdict
+from cutclient.primal.search import PrimalSearch
+from cutclient.run import Stop
+from cutclient.scip.handler import Terms
+from cutclient.scip.plugin import STATUSES, finite_or_infinite, optimize
+
+_FIRST_ROUNDS = 3  # of cuts before tightening; SCIP does the rest
+
+
+def solve_with_handler(link: Link) -> Verdict:
+    """First bound the factors and look for a solution as `bnb` does, since SCIP's own means cannot see the terms."""
+    lifted, run = link.lifted, link.run
+    primal, root = PrimalSearch(lifted.program, run), Node(link.lower.copy(), link.upper.copy())
+    incumbent = primal.incumbent
+    try:
+        solve_root(root, link, Bounder(link, primal), primal, _FIRST_ROUNDS)
+        if root.bound == -math.inf and primal.proves_unbounded():
+            return Verdict("unbounded", None, incumbent.x, -math.inf, -math.inf, 0)
+    except Stop as stop:
+        return Verdict(stop.args[0], None, incumbent.x, root.bound, root.bound, 0)
+    if root.bound >= incumbent.cutoff:
+        return Verdict("infeasible" if incumbent.x is None else "optimal", None, incumbent.x, root.bound, root.bound, 1)
+
+    model, handler = pyscipopt.Model(), Terms(link, primal)
+    handler.install(model)
+    failure = None
+    try:
+        optimize(model, run, lifted.program.sense)
+    except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
+        failure = f"SCIP stopped: {error}"
+    if handler.error and not isinstance(handler.error, Stop):
+        raise handler.error
+    said = "" if failure else model.getStatus()
+    bound = (
+        math.inf
+        if said == "infeasible"
+        else finite_or_infinite(model.getDualbound())
+        if said in STATUSES
+        else -math.inf
+    )
+    bound = max(min(bound, handler.closed_bound, incumbent.value), root.bound)
+    root_bound = (
+        max(root.bound, min(finite_or_infinite(model.getDualboundRoot()), bound))
+        if model.getNTotalNodes() > 1
+        else bound
+    )
+    status, reason = handler.error.args[0] if handler.error else STATUSES.get(said, "unresolved"), None
+    if bound >= incumbent.value - 1.01 * run.allowance(incumbent.value) or bound == math.inf:
+        status = "infeasible" if incumbent.x is None else "optimal"
+    elif status in ("optimal", "infeasible", "unbounded", "unresolved"):
+        status, reason = "unresolved", failure or link.why_unresolved(bound)
+        with suppress(Stop):
+            status, reason = ("unbounded", None) if primal.proves_unbounded() else (status, reason)
+    return Verdict(status, reason, incumbent.x, bound, root_bound, model.getNTotalNodes())
