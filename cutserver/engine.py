@@ -35,20 +35,24 @@ def _load(box: Box, problem: tuple[Floats, Floats], tolerance: float, starting: 
 
     Without a point, stand at the box's centre. Returns what it met, as the flags above.
     """
-    flags = 0
-    for column in range(len(box.lower)):
-        lower, upper = box.lower[column], box.upper[column]
-        if lower != lower or upper != upper or not (starting or abs(box.point[column]) < INF):
-            return _NOT_A_NUMBER
-        lower, upper = max(_as_bound(lower), problem[0][column]), min(_as_bound(upper), problem[1][column])
-        flags |= _TIGHTER * ((lower > problem[0][column]) | (upper < problem[1][column]))
-        if not upper - lower >= 0.0:
-            if not -widened(-lower, tolerance) <= widened(upper, tolerance) or lower == upper:
-                flags |= _CROSSED
-            lower, upper = upper, lower
-        box.lower[column], box.upper[column] = lower, upper
+    point, lower, upper, (least, most) = box.point, box.lower, box.upper, problem
+    unusable, tighter, crossing = 0, 0, 0
+    for column in range(len(lower)):  # without branches, so that it is vectorised
+        low, high = lower[column], upper[column]
+        unusable |= (low != low) | (high != high) | ((not starting) & (not abs(point[column]) < INF))
+        low, high = _as_bound(low), _as_bound(high)
+        tighter |= (low > least[column]) | (high < most[column])
+        lower[column] = low = low if low > least[column] else least[column]
+        upper[column] = high = high if high < most[column] else most[column]
+        crossing |= not high - low >= 0.0
+    flags = _NOT_A_NUMBER * unusable + _TIGHTER * tighter
+    for column in range(len(lower) if crossing or starting else 0):
+        low, high = lower[column], upper[column]
+        if not high - low >= 0.0:
+            flags |= _CROSSED * (not -widened(-low, tolerance) <= widened(high, tolerance) or low == high)
+            lower[column], upper[column] = low, high = high, low
         if starting:
-            box.point[column] = 0.5 * (lower + upper) if upper - lower < INF else clamp(0.0, lower + 1.0, upper - 1.0)
+            point[column] = 0.5 * (low + high) if high - low < INF else clamp(0.0, low + 1.0, high - 1.0)
     return flags
 
 

@@ -5,6 +5,7 @@ by efficacy, discounted for length.
 """
 
 import math
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from cutserver.lanes import in_lanes
 from cutserver.options import Family
 from cutserver.result import Cuts, Indices, no_cuts
 
+_Arrays = tuple[Any, Any, Any, Any, Any, Any, Any]
+
 _MCCORMICK = int(Family.MCCORMICK)
 _PARALLEL, _SAME_PLANE = (
     1.0 - 1e-7,
@@ -22,6 +25,9 @@ _PARALLEL, _SAME_PLANE = (
 )  # cosines: within a family, and between two that reach a plane differently
 _LOOK_BACK = 24  # comparisons for each cut
 _DISCOUNT = 0.02  # of efficacy, for each nonzero beyond three
+_KINDS = tuple(map(np.dtype, ("i4", "i4", "f8", "f8", "u1", "f8", "?")))
+_LARGE = 200_000  # entries
+_NUMBER = 2**31 - 1  # the bits of a sort key that hold the cut's number
 _AHEAD = 16  # cuts; ranked order is random in memory, so each is fetched this early
 
 
@@ -84,62 +90,79 @@ def _sift(pool: Pool, latest: Indices, earlier: Indices, kept: Ints) -> int:
     return count
 
 
-@kernel
-def _pack(pool: Pool, cuts: Ints, discount: float, mask: int) -> tuple[int, int]:
-    """Replace each cut by a key that sorts the best first: its score's leading bits, then its number.
+@inline
+def _score(pool: Pool, cut: int, discount: float) -> float:
+    return pool.record[cut].efficacy / (1.0 + discount * max(pool.record[cut].length - 3, 0))
 
-    Whole numbers sort several times faster than indices can be sorted by a float. Returns the cuts' entries in all,
-    and the most in one.
+
+@inline
+def _radix_sort(keys: Ints, spare: Ints, counts: Ints) -> None:
+    """By the 32 bits above _NUMBER. It is four times as fast as numpy's sort of the same keys."""
+    for digit in range(len(counts)):
+        counts[digit] = 0
+    for key in keys:
+        for place in range(4):
+            counts[256 * place + (key >> (31 + 8 * place) & 255)] += 1
+    source, target = keys, spare
+    for place in range(4):
+        total = 0
+        for digit in range(256 * place, 256 * place + 256):
+            counts[digit], total = total, total + counts[digit]
+        for at in range(len(keys)):
+            digit = 256 * place + (source[at] >> (31 + 8 * place) & 255)
+            target[counts[digit]] = source[at]
+            counts[digit] += 1
+        source, target = target, source
+
+
+@kernel
+def _rank(pool: Pool, cuts: Ints, discount: float, spare: Ints, counts: Ints) -> int:
+    """Sort the cuts by falling score, and return their length if they all have the same, else 0.
+
+    The score's leading bits are sorted by radix. Each run in which they agree is then finished by Shell's method.
     """
-    entries, longest = 0, 0
+    length = pool.record[cuts[0]].length
     for at in range(len(cuts)):
-        cut = cuts[at] & mask
-        record = pool.record[cut]
-        score = np.float64(record.efficacy / (1.0 + discount * max(record.length - 3, 0)))
-        cuts[at] = (~score.view(np.int64) & ~mask) | cut
-        entries, longest = entries + record.length, max(longest, record.length)
-    return entries, longest
-
-
-@kernel
-def _order_ties(pool: Pool, keys: Ints, mask: int) -> None:
-    """Shell-sort each run of keys whose leading bits agree by the whole efficacy."""
+        length *= pool.record[cuts[at]].length == length
+        cuts[at] |= ~np.float64(_score(pool, cuts[at], discount)).view(np.int64) & ~_NUMBER
+    _radix_sort(cuts, spare, counts)
     first = 0
-    for stop in range(1, len(keys) + 1):
-        if stop < len(keys) and (keys[stop] ^ keys[first]) & ~mask == 0:
+    for stop in range(1, len(cuts) + 1):
+        if stop < len(cuts) and (cuts[stop] ^ cuts[first]) & ~_NUMBER == 0:
             continue
+        for at in range(first, stop):
+            cuts[at] &= _NUMBER
         gap = stop - first
         while gap > 1:
             gap = (gap + 1) // 3
             for place in range(first + gap, stop):
-                key, at = keys[place], place
-                while (
-                    at - gap >= first and pool.record[keys[at - gap] & mask].efficacy < pool.record[key & mask].efficacy
-                ):
-                    keys[at], at = keys[at - gap], at - gap
-                keys[at] = key
+                cut, at = cuts[place], place
+                while at - gap >= first and _score(pool, cuts[at - gap], discount) < _score(pool, cut, discount):
+                    cuts[at], at = cuts[at - gap], at - gap
+                cuts[at] = cut
         first = stop
+    return length
 
 
 @kernel
-def _offsets(pool: Pool, keys: Ints, mask: int, length: int, start: Indices) -> None:
-    """`length` is that of every cut, or 0 if they differ."""
+def _offsets(pool: Pool, cuts: Ints, length: int, start: Ints) -> int:
     start[0] = 0
-    for at in range(len(keys)):
-        start[at + 1] = start[at] + (length if length else pool.record[keys[at] & mask].length)
+    for at in range(len(cuts)):
+        start[at + 1] = start[at] + (length if length else pool.record[cuts[at]].length)
+    return start[len(cuts)]
 
 
 @kernel
-def _gather(pool: Pool, keys: Ints, mask: int, first: int, last: int, out: tuple) -> None:
+def _gather(pool: Pool, cuts: Ints, first: int, last: int, out: _Arrays) -> None:
     start, column, coefficient, upper, family, efficacy, local = out
     for at in range(first, last):
         if at + 2 * _AHEAD < last:
-            prefetch(pool.record, keys[at + 2 * _AHEAD] & mask)
-            soon = pool.record[keys[at + _AHEAD] & mask].first
+            prefetch(pool.record, cuts[at + 2 * _AHEAD])
+            soon = pool.record[cuts[at + _AHEAD]].first
             prefetch(pool.column, soon)
             prefetch(pool.coefficient, soon)
             prefetch(pool.coefficient, soon + 2)
-        record = pool.record[keys[at] & mask]
+        record = pool.record[cuts[at]]
         to, source = start[at], record.first
         if record.length == 3:
             for step in range(3):
@@ -150,36 +173,40 @@ def _gather(pool: Pool, keys: Ints, mask: int, first: int, last: int, out: tuple
         upper[at], family[at], efficacy[at], local[at] = record.upper, record.family, record.efficacy, record.local
 
 
+def _reply_arrays(count: int, entries: int) -> _Arrays:
+    """The arrays of Cuts. Large ones share a block, which numpy maps in huge pages; that saves thousands of faults."""
+    sizes = (count + 1, entries, entries, count, count, count, count)
+    if entries < _LARGE:
+        return cast(_Arrays, tuple(map(np.empty, sizes, _KINDS)))
+    ends = np.cumsum([0] + [size * kind.itemsize // 8 + 1 for size, kind in zip(sizes, _KINDS, strict=True)])
+    block = np.empty(ends[-1])
+    return cast(
+        _Arrays, tuple(block[first:].view(kind)[:size] for first, size, kind in zip(ends, sizes, _KINDS, strict=False))
+    )
+
+
 class Selector:
     def __init__(self, columns: int) -> None:
         self._columns, self._latest = columns, np.full(columns, -1, np.int32)
-        self._keys, self._earlier = np.empty(0, np.int64), np.empty(0, np.int32)
+        self._room, self._counts = 0, np.empty(4 * 256, np.int64)
 
     def select(self, pool: Pool, max_cuts: int | None) -> tuple[Cuts, bool]:
         """The reply's cuts, and whether any was left out for lack of room."""
         found = int(pool.state["cuts"])
         if not found:
             return no_cuts(self._columns), False
-        if len(self._keys) < found:
-            self._keys, self._earlier = np.empty(len(pool.record), np.int64), np.empty(len(pool.record), np.int32)
-        keys = self._keys[: _sift(pool, self._latest, self._earlier, self._keys[:found])]
-        mask, crowded = (1 << found.bit_length()) - 1, max_cuts is not None and len(keys) > max_cuts
-        if max_cuts is not None and crowded:
-            _pack(pool, keys, _DISCOUNT, mask)
-            keys.partition(max_cuts)
-            keys = keys[:max_cuts]
-        count, (entries, longest) = len(keys), _pack(pool, keys, 0.0, mask)
-        keys.sort()
-        _order_ties(pool, keys, mask)
-        out = (
-            np.empty(count + 1, np.int32),
-            np.empty(entries, np.int32),
-            np.empty(entries),
-            np.empty(count),
-            np.empty(count, np.uint8),
-            np.empty(count),
-            np.empty(count, bool),
-        )
-        _offsets(pool, keys, mask, longest if entries == longest * count else 0, out[0])
-        in_lanes(count, 20, lambda _, first, last: _gather(pool, keys, mask, first, last, out))
+        if self._room < found:
+            self._room = len(pool.record)
+            self._cuts, self._spare = np.empty((2, self._room + 1), np.int64)
+            self._earlier = np.empty(self._room, np.int32)
+        cuts = self._cuts[: _sift(pool, self._latest, self._earlier, self._cuts[:found])]
+        crowded = max_cuts is not None and len(cuts) > max_cuts
+        length = _rank(pool, cuts, _DISCOUNT if crowded else 0.0, self._spare, self._counts)
+        if crowded:
+            cuts = cuts[:max_cuts]
+            length = length or _rank(pool, cuts, 0.0, self._spare, self._counts)
+        count = len(cuts)
+        out = _reply_arrays(count, _offsets(pool, cuts, length, self._spare))
+        out[0][:] = self._spare[: count + 1]
+        in_lanes(count, 30, lambda _, first, last: _gather(pool, cuts, first, last, out))
         return Cuts(*out, self._columns), crowded

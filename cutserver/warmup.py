@@ -13,7 +13,6 @@ import numba
 import numpy as np
 
 from cutserver.engine import Engine
-from cutserver.geometry.pool import absorb, new_pool
 from cutserver.jit import cache_folder, fingerprint
 from cutserver.options import Family, Options
 from cutserver.problem import Expressions, Monomials, Node, Operator, Problem, Products, Quadratics, Rows
@@ -54,7 +53,6 @@ def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
             helper = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
         _run(Options(families=set(Family) - set(_HELPER_FAMILIES)))
-        absorb(new_pool(0, 1), new_pool(0, 1))
         if helper:
             helper.wait()
     finally:

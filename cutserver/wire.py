@@ -173,7 +173,7 @@ def read_request(message: pb.SeparateRequest) -> Request:
 
 
 def _indices(field: Any) -> Any:
-    return np.asarray(field, np.uint32).view(np.int32)
+    return np.asarray(field).astype(np.int32)
 
 
 def decode_response(data: bytes, columns: int) -> Result:

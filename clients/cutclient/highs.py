@@ -28,15 +28,17 @@ def new_highs() -> Any:
     return highs
 
 
+def is_accepted(status: Any) -> bool:
+    """HiGHS returns its errors."""
+    return status != highspy.HighsStatus.kError
+
+
 def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, integer: Flags | None = None) -> bool:
     """Replace the model. False if HiGHS refuses it."""
     kinds = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)
     sizes = (len(cost), len(rows.lower), len(rows.column), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
     matrix = (rows.start[:-1].astype(np.int32), rows.column.astype(np.int32), rows.coefficient)
-    return (
-        highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds)
-        != highspy.HighsStatus.kError
-    )
+    return is_accepted(highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds))
 
 
 def optimise(highs: Any, run: Run) -> Any:

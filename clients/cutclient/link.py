@@ -68,7 +68,7 @@ class Link:
 
     def blind_split(self, lower: Floats, upper: Floats) -> tuple[int, float] | None:
         """Where to split when the LP gives no guidance: the middle of the widest factor or integer."""
-        size = np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
+        size = np.where(lower == -upper, 1.0, np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0))
         width = np.where((self.lifted.factors | self.integer) & (size < 1e15), (upper - lower) / size, 0.0)
         if not width.max(initial=0.0) > _NARROWEST:
             return None

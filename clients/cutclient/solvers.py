@@ -9,6 +9,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cutclient.bnb.search import Search
 from cutclient.connection import Service, connect
 from cutclient.errors import ModelError
@@ -23,6 +25,7 @@ from cutclient.scip.handler_solve import solve_with_handler
 from cutclient.scip.native_solve import solve_natively
 
 SOLVERS = ("scip", "scip-conshdlr", "bnb", "scip-alone")
+_SECOND_OPINION_NODES, _SECOND_OPINION_SECONDS = 10, 2.0
 REPORTED_TOLERANCE = 1e-5  # no solution is reported that violates the model by more; our own solvers keep within 1e-6
 
 
@@ -56,15 +59,30 @@ class Job:
     def run(self, service: Service | None, progress: Progress | None) -> Outcome:
         program, settings, solver = self._program, self._settings, self._solver
         run = Run(settings, progress, spent=self._reading)
-        with _catching_ctrl_c(run):
-            if service is None or solver in ("scip", "scip-alone"):
-                verdict = solve_natively(program, self._scip, service if solver == "scip" else None, run)
+        # Local solves wander into overflow, and test for it themselves.
+        with _catching_ctrl_c(run), np.errstate(all="ignore"):
+            if service is None or solver == "scip-alone":
+                verdict = solve_natively(program, self._scip, None, run)
+            elif solver == "scip":
+                verdict = solve_natively(program, self._scip, service, run)
+                if verdict.status == "infeasible" and self._finds_solution(service, run):
+                    verdict = self._solve_lifted("bnb", service, run)
             else:
-                lifted = Lifted(program.without_objective_variables(), settings.grouping, settings.reduced)
-                with closing(Link(lifted, service, run)) as link:
-                    verdict = Search(link).solve() if solver == "bnb" else solve_with_handler(link)
-                verdict = verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+                verdict = self._solve_lifted(solver, service, run)
             return _outcome(verdict, program, run)
+
+    def _solve_lifted(self, solver: str, service: Service, run: Run) -> Verdict:
+        lifted = Lifted(self._program.without_objective_variables(), run.settings.grouping, run.settings.reduced)
+        with closing(Link(lifted, service, run)) as link:
+            verdict = Search(link).solve() if solver == "bnb" else solve_with_handler(link)
+        return verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+
+    def _finds_solution(self, service: Service, run: Run) -> bool:
+        """A short second opinion: on large numbers, SCIP's presolve can call a feasible model infeasible."""
+        brief = Run(
+            Settings(node_limit=_SECOND_OPINION_NODES, time_limit=min(run.seconds_left, _SECOND_OPINION_SECONDS))
+        )
+        return self._solve_lifted("bnb", service, brief).x is not None
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cutserver.arrays import Floats
 from cutserver.geometry.box import Box, local_bound, local_bounds, magnitude
 from cutserver.geometry.rounding import INF, add_down, add_up, mul_up, product_error, sum_error
-from cutserver.jit import helper, inline, kernel
+from cutserver.jit import helper, inline
 
 _NEGLIGIBLE = 1e-11  # of the leading coefficient: an entry that can move the cut less is not worth a nonzero
 _COMFORT = 2.0**20  # coefficients within this factor of 1 need no scaling
@@ -63,23 +63,19 @@ def new_pool(columns: int, cuts: int) -> Pool:
     )
 
 
-@kernel
 def absorb(pool: Pool, other: Pool) -> None:
     """Append another pool's cuts."""
     state, theirs = pool.state, other.state
-    state.lost += theirs.lost
-    if theirs.full or state.cuts + theirs.cuts > len(pool.record) or state.entries + theirs.entries > len(pool.column):
-        state.full = 1
+    cuts = slice(state["cuts"], state["cuts"] + theirs["cuts"])
+    entries = slice(state["entries"], state["entries"] + theirs["entries"])
+    if theirs["full"] or cuts.stop > len(pool.record) or entries.stop > len(pool.column):
+        state["full"] = 1
         return
-    cuts, entries = state.cuts, state.entries
-    for cut in range(theirs.cuts):
-        pool.record[cuts + cut] = other.record[cut]
-        pool.record[cuts + cut].first += entries
-    for entry in range(theirs.entries):
-        pool.column[entries + entry] = other.column[entry]
-        pool.coefficient[entries + entry] = other.coefficient[entry]
-    state.cuts += theirs.cuts
-    state.entries += theirs.entries
+    pool.record[cuts].view(np.int64)[:] = other.record[: theirs["cuts"]].view(np.int64)
+    pool.record["first"][cuts] += entries.start
+    pool.column[entries] = other.column[: theirs["entries"]]
+    pool.coefficient[entries] = other.coefficient[: theirs["entries"]]
+    state["cuts"], state["entries"], state["lost"] = cuts.stop, entries.stop, state["lost"] + theirs["lost"]
 
 
 @inline

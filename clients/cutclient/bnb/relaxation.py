@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutclient.highs import Status, load, new_highs, optimise
+from cutclient.highs import Status, is_accepted, load, new_highs, optimise
 from cutclient.model.lift import Lifted
 from cutclient.model.program import TOLERANCE
 from cutclient.rows import take
@@ -64,8 +64,7 @@ class Relaxation:
 
     def add(self, rows: Rows, reusable: Flags | bool, age: int = 0) -> None:
         count = len(rows.upper)
-        if count:
-            self._append(rows)
+        if count and self._append(rows):  # Leaving out rows that HiGHS refuses is safe.
             ages, flags = np.full(count, age), np.broadcast_to(reusable, count)
             self._set_rows(
                 stack_rows(self._rows, rows), np.concatenate([self._age, ages]), np.concatenate([self._reusable, flags])
@@ -121,10 +120,13 @@ class Relaxation:
         self._rows, self._age, self._reusable = rows, age, reusable
         self._owner: Ints | None = None
 
-    def _append(self, rows: Rows, first: int = 0) -> None:
+    def _append(self, rows: Rows, first: int = 0) -> bool:
         at = rows.start[first]
         matrix = (rows.start[first:-1] - at).astype(np.int32), rows.column[at:].astype(np.int32), rows.coefficient[at:]
-        self._highs.addRows(len(rows.upper) - first, rows.lower[first:], rows.upper[first:], len(matrix[1]), *matrix)
+        status = self._highs.addRows(
+            len(rows.upper) - first, rows.lower[first:], rows.upper[first:], len(matrix[1]), *matrix
+        )
+        return is_accepted(status)
 
     def _read(self) -> Solution:
         solution = self._highs.getSolution()

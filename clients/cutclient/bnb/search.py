@@ -21,16 +21,17 @@ _DEEPEST_UNBOUNDED = 30  # a plunge without a bound could go outward for ever
 
 
 class Search:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, primal: PrimalSearch | None = None, nodes: int = 0) -> None:
+        """`primal` and `nodes` carry on from another solver's work."""
         self._link, self._run, self._lifted = link, link.run, link.lifted
-        self._primal = PrimalSearch(link.lifted.program, link.run)
+        self._primal = primal or PrimalSearch(link.lifted.program, link.run)
         self._incumbent = self._primal.incumbent
         self._bounder, self._brancher = Bounder(link, self._primal), Brancher(link)
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         self._root = Node(link.lower.copy(), link.upper.copy())
         self._current: Node | None = self._root
-        self._closed_bound, self._nodes, self._abandoned = math.inf, 0, 0
+        self._closed_bound, self._nodes, self._abandoned = math.inf, nodes, 0
 
     def solve(self) -> Verdict:
         try:
@@ -48,11 +49,7 @@ class Search:
                 raise Stop("node_limit")
             self._nodes += 1
             self._process(node, warm)
-            if (
-                self._root.bound == -math.inf
-                and self._nodes & (self._nodes - 1) == 0
-                and self._primal.proves_unbounded()
-            ):
+            if self._root.bound == -math.inf and self._nodes.bit_count() == 1 and self._primal.proves_unbounded():
                 return "unbounded", None
             children = self._branch(node)
             warm = self._choose_next(children)

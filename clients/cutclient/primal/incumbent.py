@@ -8,6 +8,8 @@ from cutclient.model.program import TOLERANCE, Program
 from cutclient.run import Run
 from cutserver.arrays import Floats
 
+_LARGEST = 1e18  # an objective goes into rows, where 1e20 would read as infinite
+
 
 class Incumbent:
     def __init__(self, program: Program, run: Run) -> None:
@@ -21,7 +23,7 @@ class Incumbent:
         x = np.clip(point[: len(program.lower)], program.lower, program.upper)
         x[program.integer] = x[program.integer].round()
         value, violation = program.assess(x)
-        if violation > 0.9 * TOLERANCE or not value < self.value - 1e-12 * abs(value):
+        if violation > 0.9 * TOLERANCE or abs(value) > _LARGEST or not value < self.value - 1e-12 * abs(value):
             return False
         self.x, self.value, self.cutoff = x + 0.0, value, value - 0.99 * self._run.allowance(value)
         return True

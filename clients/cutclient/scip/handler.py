@@ -24,8 +24,10 @@ from cutserver.problem import NO_ROWS, Rows, stack_rows
 _NAME = "cutserver"
 _WORTH_A_ROUND = 0.1  # of the node's gap
 _LAST_ROUNDS = 5  # of cuts in enforcement, for a point that is nearly feasible or an LP without a bound
+DUAL_TOLERANCE = 1e-9
 _SETTINGS = {
-    "numerics/lpfeastolfactor": 0.01,  # so that the LP honours cuts violated by less than the check's tolerance
+    "numerics/dualfeastol": DUAL_TOLERANCE,
+    "numerics/lpfeastolfactor": 0.1,  # so that the LP honours cuts violated by less than the check's tolerance
     "misc/usesymmetry": 0,  # SCIP cannot see the terms
     "presolving/donotmultaggr": True,  # the bounds of a multi-aggregated variable cannot be changed
     "presolving/donotaggr": True,

@@ -8,14 +8,25 @@ import pyscipopt
 from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.node import Node
 from cutclient.bnb.root import solve_root
+from cutclient.bnb.search import Search
 from cutclient.link import Link
 from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
 from cutclient.run import Stop
-from cutclient.scip.handler import Terms
+from cutclient.scip.handler import DUAL_TOLERANCE, Terms
 from cutclient.scip.plugin import STATUSES, finite_or_infinite, optimize
 
 _FIRST_ROUNDS = 3  # of cuts before tightening; SCIP does the rest
+_UNTRUSTED_NODES = 200
+
+
+def _is_tame(link: Link, objective: float) -> bool:
+    """Whether SCIP's LP bounds can be believed. Each may be off by its dual tolerance times a column's width.
+
+    Where they cannot, SCIP only looks for solutions for a while, and `bnb`, which proves its bounds, has the last word.
+    """
+    widest = (link.upper - link.lower)[link.lifted.factors | link.lifted.defined].max(initial=0.0)
+    return DUAL_TOLERANCE * widest <= 1e-4 * max(1.0, abs(objective) if objective < math.inf else 0.0)
 
 
 def solve_with_handler(link: Link) -> Verdict:
@@ -34,13 +45,19 @@ def solve_with_handler(link: Link) -> Verdict:
 
     model, handler = pyscipopt.Model(), Terms(link, primal)
     handler.install(model)
-    failure = None
+    trusted, failure = _is_tame(link, incumbent.value), None
+    if not trusted:
+        model.setParam("limits/nodes", _UNTRUSTED_NODES)
     try:
         optimize(model, run, lifted.program.sense)
     except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
         failure = f"SCIP stopped: {error}"
     if handler.error and not isinstance(handler.error, Stop):
         raise handler.error
+    if not trusted:
+        link.run.interrupted |= not failure and model.getStatus() == "userinterrupt" and not handler.error
+        verdict = Search(link, primal, model.getNTotalNodes()).solve()
+        return verdict._replace(bound=max(verdict.bound, root.bound), root_bound=root.bound)
     said = "" if failure else model.getStatus()
     bound = (
         math.inf

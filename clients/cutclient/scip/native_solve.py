@@ -45,6 +45,7 @@ def solve_natively(program: Program, model: Any, service: Service | None, run: R
         value = program.assess(x)[0]
         if abs(value) > _HUGE or value - bound > 2 * run.allowance(value) + 1e-6:
             status, reason = "unresolved", "SCIP's answer does not stand up in the model's own terms"
+            bound = -math.inf if abs(value) > _HUGE else bound
     return Verdict(status, reason, x, bound, min(root, bound), model.getNTotalNodes())
 
 
