@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cutclient.connection import Separator, Service, connect
-    from cutclient.errors import ModelError, ServiceUnavailable
+    from cutclient.errors import ModelError, ServiceUnavailable, SolutionExcluded
     from cutclient.model.build import Model
     from cutclient.model.expression import cos, exp, log, sin, sqrt, total
     from cutclient.model.read import read
@@ -20,6 +20,7 @@ __all__ = [
     "Separator",
     "Service",
     "ServiceUnavailable",
+    "SolutionExcluded",
     "connect",
     "cos",
     "exp",
