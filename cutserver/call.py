@@ -102,5 +102,12 @@ class Call:
         for pool in pools[1:]:
             absorb(self.pool, pool)
 
+    def share_products(self, separate: Callable[..., None], nanoseconds: int) -> None:
+        """`share` for the kernel of a family for one product."""
+        products = self.structure.products
+        self.share(
+            len(products.z), nanoseconds, lambda lane: separate(products, *lane[:2], lane.planar, self.box, lane.pool)
+        )
+
 
 Separate = Callable[[Call], None]

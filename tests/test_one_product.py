@@ -56,7 +56,8 @@ def random_set(random, rows, orthant=False):
         box = np.sort(box * random.choice([1, -1], (2, 1)), axis=1)
     inner = random.uniform(*box.T, (3, 2))
     z = np.where(random.random(2) < 0.7, np.sort(inner.prod(axis=1))[::2], FREE)
-    return np.vstack([box, z]), [(*normal, (inner @ normal).max()) for normal in random.normal(size=(rows, 2))]
+    # Rows stand a little off the inner points. Right on one, they could leave it isolated, which samples would miss.
+    return np.vstack([box, z]), [(*normal, (inner @ normal).max() + 0.02) for normal in random.normal(size=(rows, 2))]
 
 
 def check_completeness(service, random, count, most_rows, orthant=False, **options):
@@ -97,8 +98,8 @@ def test_the_cones_complete_mccormick_in_every_region_and_orthant(embedded, fami
 
 def test_a_point_just_beyond_min_efficacy_from_a_sharp_edge_gets_a_cut(embedded):
     separator = embedded.open(Problem([0, 0, 0], [1000, 1, 1000], products=[(2, 0, 1)]), Options(min_efficacy=1e-3))
-    assert len(separator.separate([500, -1.1e-3, -1e-4]).cuts)
-    assert not len(separator.separate([500, -0.9e-3, 0]).cuts)
+    assert len(separator.separate([500, -1.001e-3, 0]).cuts)
+    assert not len(separator.separate([500, -0.999e-3, 0]).cuts)
 
 
 def test_every_lifted_tangent_touches_the_set_on_both_levels(embedded):

@@ -10,7 +10,7 @@ from cutserver.call import Call, Separate
 from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
 from cutserver.geometry.box import Box, local_bound
 from cutserver.geometry.intervals import product
-from cutserver.geometry.nearest import Vector, deepest
+from cutserver.geometry.nearest import ON_THE_HULL, Vector, deepest
 from cutserver.geometry.pool import Pool, begin, commit, put, worthwhile
 from cutserver.geometry.region import MAX_VERTICES, Region, contains, find_vertices, is_bounded, is_plain
 from cutserver.jit import inline, kernel
@@ -58,15 +58,13 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
             pool.state.lost += count > 0
             continue
         # The unit cube's deepest cut may be too shallow in the client's own units; then search in those.
-        for weight in (_unit_cube(area, point), (1.0, 1.0, scale)):
-            normal, ended = deepest(area, planar.lines, planar.vertices, count, point, weight)
-            outside = normal[0] != 0.0 or normal[1] != 0.0 or normal[2] != 0.0
-            if (outside and cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY)) or (
-                ended and not outside
-            ):
+        needed = pool.state.min_efficacy
+        for weight, depth in ((_unit_cube(area, point), 0.0), ((1.0, 1.0, scale), needed)):
+            normal, distance = deepest(area, planar.lines, planar.vertices, count, point, weight, depth)
+            if distance == 0.0 or cut_along(normal, area, count, products, term, planar, box, pool, _FAMILY):
                 break
         else:
-            pool.state.lost += not ended
+            pool.state.lost += distance > max(needed * needed, ON_THE_HULL)
 
 
 @kernel
@@ -84,7 +82,7 @@ def prepare(structure: Structure) -> Separate | None:
     products, squares = structure.products, structure.squares
 
     def separate(call: Call) -> None:
-        call.share(len(products.z), 600, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool))
+        call.share_products(_separate, 600)
         if not call.rows.complete:
             call.pool.state["lost"] += 1
         if len(squares.z):

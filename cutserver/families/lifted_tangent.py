@@ -10,7 +10,7 @@ tangents; this family searches each arc for the one most violated for its norm.
 
 import math
 
-from cutserver.call import Call, Separate
+from cutserver.call import Separate
 from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
 from cutserver.geometry.box import Box
 from cutserver.geometry.orthant import Unit, below_curve, binds_below, cap, from_unit, to_unit
@@ -99,9 +99,4 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
 
 
 def prepare(structure: Structure) -> Separate | None:
-    products = structure.products
-
-    def separate(call: Call) -> None:
-        call.share(len(products.z), 200, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool))
-
-    return separate if len(products.z) else None
+    return (lambda call: call.share_products(_separate, 150)) if len(structure.products.z) else None

@@ -68,8 +68,6 @@ def prepare(structure: Structure) -> Separate | None:
 
     def separate(call: Call) -> None:
         if call.planar.start[-1]:
-            call.share(
-                len(products.z), 150, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool)
-            )
+            call.share_products(_separate, 150)
 
     return separate if len(products.z) else None

@@ -11,7 +11,7 @@ orthants are reflected onto the first. It does nothing where the box implies z's
 
 import math
 
-from cutserver.call import Call, Separate
+from cutserver.call import Separate
 from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
 from cutserver.geometry.box import Box
 from cutserver.geometry.orthant import below_curve, cap, from_unit, to_unit
@@ -49,9 +49,4 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
 
 
 def prepare(structure: Structure) -> Separate | None:
-    products = structure.products
-
-    def separate(call: Call) -> None:
-        call.share(len(products.z), 150, lambda lane: _separate(products, *lane[:2], lane.planar, call.box, lane.pool))
-
-    return separate if len(products.z) else None
+    return (lambda call: call.share_products(_separate, 150)) if len(structure.products.z) else None

@@ -13,7 +13,7 @@ Vector = tuple[float, float, float]
 
 _MAX_STEPS = 64  # about twice the most seen on random sets
 _CLOSE_ENOUGH = 0.995  # stop at a plane this share as deep as the deepest can be
-_ON_THE_HULL = 1e-26  # a squared distance, in the unit cube, that is only rounding
+ON_THE_HULL = 1e-26  # a squared distance, in the unit cube, that is only rounding
 
 
 @inline
@@ -86,27 +86,31 @@ def _reduce(new: Vector, a: Vector, b: Vector, c: Vector, size: int) -> tuple[fl
 
 @helper
 def deepest(
-    area: Region, lines: Floats, vertices: Floats, count: int, point: Vector, weight: Vector
-) -> tuple[Vector, bool]:
-    """The normal of the deepest cut with each axis scaled by `weight`, or zeros; and whether the iteration ended."""
+    area: Region, lines: Floats, vertices: Floats, count: int, point: Vector, weight: Vector, needed: float
+) -> tuple[Vector, float]:
+    """The normal of the deepest cut with each axis scaled by `weight`, or zeros; and a bound on the squared distance.
+
+    That bound is 0 only if the point is inside. The iteration goes on while a depth of `needed` is in doubt.
+    """
     x, y = vertices[0, 0], vertices[0, 1]
     near = (weight[0] * (x - point[0]), weight[1] * (y - point[1]), weight[2] * (x * y - point[2]))
     a, b, c, size, distance = near, near, near, 1, _dot(near, near)
     found, depth = (0.0, 0.0, 0.0), 0.0
     for _ in range(_MAX_STEPS):
-        if distance <= _ON_THE_HULL:
-            return found, True
+        if distance <= ON_THE_HULL:
+            break
         normal = (-weight[0] * near[0], -weight[1] * near[1], -weight[2] * near[2])
         _, x, y = highest(area, lines, vertices, count, normal)
         new = (weight[0] * (x - point[0]), weight[1] * (y - point[1]), weight[2] * (x * y - point[2]))
         gap = _dot(near, new)
         if gap > 0.0 and gap * gap > depth * distance:
             found, depth = normal, gap * gap / distance
-        if depth >= _CLOSE_ENOUGH**2 * distance or (size == 3 and gap <= 0.0 and _encloses(new, a, b, c)):
-            return found, True
-        before = distance
-        distance, near, b, c, size = _reduce(new, a, b, c, size)
-        a = new
-        if distance > before:
-            return found, depth > 0.0 or before < 1e-18
-    return found, False
+        if size == 3 and gap <= 0.0 and _encloses(new, a, b, c):
+            return found, 0.0
+        if depth >= _CLOSE_ENOUGH**2 * distance and not depth <= needed * needed < distance:
+            break
+        closer, near, b, c, size = _reduce(new, a, b, c, size)
+        if closer > distance:
+            break
+        a, distance = new, closer
+    return found, max(distance, ON_THE_HULL)

@@ -9,6 +9,7 @@ import grpc
 from cutserver.service.limits import Refused
 from cutserver.wire import CAUSE_KEY
 
+_LAST_WAIT = 1.0  # while shutting down, for a request that may be on its way
 _FIRST_MESSAGE_SECONDS = 30.0  # a call that has sent nothing yet gets less patience than a solver between nodes
 
 
@@ -19,6 +20,10 @@ class Conversation:
         self._context, self._send, self._lock, self._ended = context, send, threading.Lock(), False
         self.waiting_since: float | None = time.monotonic()
         self.answered = False
+
+    @property
+    def is_sending(self) -> bool:
+        return self._lock.locked()
 
     def reply(self, data: bytes) -> None:
         with self._lock:
@@ -58,5 +63,5 @@ class Watchdog:
                 patience = self._idle if conversation.answered else min(self._idle, _FIRST_MESSAGE_SECONDS)
                 if waited > patience:
                     self._refuse(conversation, Refused("idle_seconds", f"the client was silent for {patience:g} s"))
-                elif self.draining and waited > 1.0:
+                elif self.draining and waited > _LAST_WAIT and not conversation.is_sending:
                     conversation.end(grpc.StatusCode.UNAVAILABLE, "the server is shutting down")

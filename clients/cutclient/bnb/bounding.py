@@ -47,11 +47,7 @@ class Bounder:
             if node.point is None or node.bound >= self._incumbent.cutoff:
                 return
             if before is not None:
-                gap = min(
-                    self._incumbent.value - before,
-                    max(abs(before), 1.0) * (1.0 if self._incumbent.x is not None else 0.1),
-                )
-                idle = 0 if solution.bound - before > worthwhile * gap else idle + 1
+                idle = 0 if solution.bound - before > worthwhile * self._gap(before) else idle + 1
             before = solution.bound
             if number == most or idle >= patience:
                 return
@@ -67,6 +63,10 @@ class Bounder:
     def drop_slack(self, age: int) -> None:
         if dropped := self.lp.drop_slack(age):
             self._pool.keep(dropped)
+
+    def _gap(self, bound: float) -> float:
+        """What is left to close, or without a good solution a guess at it."""
+        return min(self._incumbent.value - bound, max(abs(bound), 1.0) * (0.1 if self._incumbent.x is None else 1.0))
 
     def _solve(self, node: Node) -> Solution:
         self.lp.set_bounds(node.lower, node.upper)

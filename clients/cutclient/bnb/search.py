@@ -71,14 +71,8 @@ class Search:
         self._bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
         self._brancher.learn(node, self._incumbent.value)
         if node.bound < self._incumbent.cutoff and node.point is not None:
-            self._look_for_solutions(node)
-
-    def _look_for_solutions(self, node: Node) -> None:
-        assert node.point is not None
-        self._incumbent.offer(self._lifted.complete(node.point))
-        work = self._bounder.lp.solves
-        if self._primal.is_due(3 * work if self._primal.is_new_assignment(node.point) else work):
-            self._primal.improve(node.point, self._link.lower, self._link.upper)
+            self._incumbent.offer(self._lifted.complete(node.point))
+            self._primal.consider(node.point, self._link.lower, self._link.upper, self._bounder.lp.solves)
 
     def _branch(self, node: Node) -> list[Node]:
         if node.bound < self._incumbent.cutoff:

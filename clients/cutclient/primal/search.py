@@ -22,27 +22,24 @@ class PrimalSearch:
         self._random = np.random.default_rng(0)
         self._evaluations = self._turn = self._failures = 0
         self._tried: set[bytes] = set()
-        self._fixed = program.lower == program.upper
+        self._size = len(program.lower)
 
-    def is_due(self, tree_work: int) -> bool:
-        """Whether the search has had less than its share, given the LPs that the tree has solved."""
-        share = _SHARE_WITHOUT if self.incumbent.x is None else _SHARE_WITH
-        return self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP <= share * tree_work / (
-            1 + 0.05 * min(self._failures, 60)
-        )
+    def consider(self, point: Floats, lower: Floats, upper: Floats, tree_work: int) -> None:
+        """Search from a node's point if the search has had less than its share, given the LPs of the tree.
 
-    def is_new_assignment(self, point: Floats) -> bool:
-        """Whether the point's integers are whole, in a combination that no local solve has had."""
-        whole = point[: len(self._fixed)][self._program.integer]
-        return (
-            bool(len(whole))
-            and np.abs(whole - whole.round()).max() < 1e-6
-            and (whole.round() + 0.0).tobytes() not in self._tried
-        )
+        A point whose integers are whole, in a combination that no local solve has had, gets a larger share.
+        """
+        whole = point[: self._size][self._program.integer]
+        is_whole = len(whole) and np.abs(whole - whole.round()).max() < 1e-6
+        boost = 3 if is_whole and (whole.round() + 0.0).tobytes() not in self._tried else 1
+        share = (_SHARE_WITHOUT if self.incumbent.x is None else _SHARE_WITH) * (boost * tree_work)
+        spent = self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP
+        if spent <= share / (1 + 0.05 * min(self._failures, 60)):
+            self.improve(point, lower, upper)
 
     def improve(self, point: Floats, lower: Floats, upper: Floats) -> None:
         """Search from a relaxation's point, within global bounds. Each call takes the next method in turn."""
-        program, size, before = self._program, len(self._fixed), self.incumbent.cutoff
+        program, size, before = self._program, self._size, self.incumbent.cutoff
         lower, upper = lower[:size], upper[:size]
         x = np.clip(point[:size], lower, upper)
         self._turn += 1
@@ -50,9 +47,8 @@ class PrimalSearch:
             self._unconstrained(x, lower, upper)
         else:
             rounded = np.where(program.integer, np.clip(x.round(), np.ceil(lower - 1e-6), np.floor(upper + 1e-6)), x)
-            if (np.abs(rounded - x).max(initial=0.0) > 1e-6 and self._turn % 4 < 2) or (
-                self._turn % 5 == 0 and not program.integer.any()
-            ):
+            fractional = np.abs(rounded - x).max(initial=0.0) > 1e-6
+            if (fractional and self._turn % 4 < 2) or (self._turn % 5 == 0 and not program.integer.any()):
                 found = self._linearised.fix_cover(rounded, lower, upper, self._turn)
                 if found is not None:
                     self.incumbent.offer(found)
@@ -73,9 +69,8 @@ class PrimalSearch:
         x = self._linearised.descend(x, lower, upper)
         improved = self.incumbent.offer(x)
         # Successive LPs end quickly at a vertex but creep towards any other optimum.
-        if free**2 * (free + len(program.bodies)) <= _DENSE_WORK and (
-            improved or self.incumbent.x is None or self._turn % 4 == 0
-        ):
+        is_small = free**2 * (free + len(program.bodies)) <= _DENSE_WORK
+        if is_small and (improved or self.incumbent.x is None or self._turn % 4 == 0):
             self._descend(x, lower, upper)
 
     def proves_unbounded(self) -> bool:

@@ -170,20 +170,15 @@ class Terms(pyscipopt.Conshdlr):
         bound = self._lifted.round_up(value) if solved else finite_or_infinite(model.getDualbound())
         if origin := self._origins.pop(self._node, None):
             self._costs.record(origin, min(value, incumbent.value))
-        incumbent.offer(self._lifted.complete(point))
-        if bound < incumbent.cutoff and self._primal.is_due(
-            3 * self._work if self._primal.is_new_assignment(point) else self._work
-        ):
-            self._primal.improve(point, link.lower, link.upper)
+        true = self._lifted.complete(point)
+        incumbent.offer(true)
+        if bound < incumbent.cutoff:
+            self._primal.consider(point, link.lower, link.upper, self._work)
         self._enforcements += 1
         if bound < incumbent.cutoff:
-            nearly = np.abs(self._lifted.complete(point) - point).max(initial=0.0) < 1e3 * TOLERANCE
-            if (
-                has_lp
-                and (nearly or not solved)
-                and self._enforcements <= _LAST_ROUNDS
-                and (result := self._cut(point, lower, upper)) != RESULT.DIDNOTFIND
-            ):
+            nearly = np.abs(true - point).max(initial=0.0) < 1e3 * TOLERANCE
+            worth_cuts = has_lp and (nearly or not solved) and self._enforcements <= _LAST_ROUNDS
+            if worth_cuts and (result := self._cut(point, lower, upper)) != RESULT.DIDNOTFIND:
                 return result
             if self._branch(point, lower, upper, value):
                 return RESULT.BRANCHED

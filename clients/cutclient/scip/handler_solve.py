@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import pyscipopt
 
@@ -58,25 +59,22 @@ def solve_with_handler(link: Link) -> Verdict:
         link.run.interrupted |= not failure and model.getStatus() == "userinterrupt" and not handler.error
         verdict = Search(link, primal, model.getNTotalNodes()).solve()
         return verdict._replace(bound=max(verdict.bound, root.bound), root_bound=root.bound)
-    said = "" if failure else model.getStatus()
-    bound = (
-        math.inf
-        if said == "infeasible"
-        else finite_or_infinite(model.getDualbound())
-        if said in STATUSES
-        else -math.inf
-    )
-    bound = max(min(bound, handler.closed_bound, incumbent.value), root.bound)
-    root_bound = (
-        max(root.bound, min(finite_or_infinite(model.getDualboundRoot()), bound))
-        if model.getNTotalNodes() > 1
-        else bound
-    )
+    return _verdict(model, handler, link, primal, root.bound, failure)
+
+
+def _verdict(
+    model: Any, handler: Terms, link: Link, primal: PrimalSearch, known: float, failure: str | None
+) -> Verdict:
+    """SCIP is never given a solution, so a search that it completes ends "infeasible". `known` is a proved bound."""
+    incumbent, nodes, said = primal.incumbent, model.getNTotalNodes(), "" if failure else model.getStatus()
+    bound = finite_or_infinite(model.getDualbound()) if said in STATUSES else -math.inf
+    bound = max(min(math.inf if said == "infeasible" else bound, handler.closed_bound, incumbent.value), known)
+    root_bound = max(known, min(finite_or_infinite(model.getDualboundRoot()), bound)) if nodes > 1 else bound
     status, reason = handler.error.args[0] if handler.error else STATUSES.get(said, "unresolved"), None
-    if bound >= incumbent.value - 1.01 * run.allowance(incumbent.value) or bound == math.inf:
+    if bound >= incumbent.value - 1.01 * link.run.allowance(incumbent.value) or bound == math.inf:
         status = "infeasible" if incumbent.x is None else "optimal"
     elif status in ("optimal", "infeasible", "unbounded", "unresolved"):
         status, reason = "unresolved", failure or link.why_unresolved(bound)
         with suppress(Stop):
             status, reason = ("unbounded", None) if primal.proves_unbounded() else (status, reason)
-    return Verdict(status, reason, incumbent.x, bound, root_bound, model.getNTotalNodes())
+    return Verdict(status, reason, incumbent.x, bound, root_bound, nodes)
