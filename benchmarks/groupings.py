@@ -1,6 +1,6 @@
 """The groupings of x1·x2·x3·x4 (Belotti, Cafieri, Lee, Liberti and Miller): volumes, and bounds on molecules.
 
-python -m benchmarks.groupings volumes | molecules
+python -m benchmarks.groupings volumes | nodes | time
 """
 
 import math
@@ -100,10 +100,13 @@ def molecule_rows(**limit: float) -> Iterator[list[object]]:
         yield [atoms, *(solve(molecule(atoms), "bnb", grouping=name, **limit).bound for name in GROUPINGS)]
 
 
-def molecules() -> None:
+def by_nodes() -> None:
     print_table(["atoms; bound after 10 nodes", *GROUPINGS], molecule_rows(node_limit=10))
-    print_table(["atoms; bound after 5 s", *GROUPINGS], molecule_rows(time_limit=5))
+
+
+def by_time() -> None:
+    print_table(["atoms; bound after 3 s", *GROUPINGS], molecule_rows(time_limit=3))
 
 
 if __name__ == "__main__":
-    {"volumes": volumes, "molecules": molecules}[sys.argv[1]]()
+    {"volumes": volumes, "nodes": by_nodes, "time": by_time}[sys.argv[1]]()

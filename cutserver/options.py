@@ -78,6 +78,8 @@ class Options:
         object.__setattr__(self, "families", tuple(sorted(families)))
         object.__setattr__(self, "estimators", Estimators._parse(self.estimators, "options.estimators"))
         object.__setattr__(self, "branching_rule", BranchingRule._parse(self.branching_rule, "options.branching_rule"))
+        for name in ("tighten", "advise", "statistics"):
+            object.__setattr__(self, name, bool(getattr(self, name)))
         for name, kind, least, most in (
             ("max_cuts", Integral, 0, 2**32 - 1),
             ("min_efficacy", Real, 0, math.inf),

@@ -3,6 +3,7 @@
 A first start shares the compiling among a few processes, which meet in the cache.
 """
 
+import hashlib
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 
 from cutserver.engine import Engine
 from cutserver.jit import cache_folder, fingerprint
@@ -36,10 +38,12 @@ def _run(options: Options) -> None:
 
 
 def _marker() -> Path:
+    """A file that says the cache is filled. Its name holds all that numba's own keys do."""
     here = Path(__file__)
-    sources = sorted(here.parent.glob("families/*.py")) + sorted(here.parent.glob("tightening/*.py"))
-    key = hash(tuple(int(fingerprint(source), 16) ^ source.stat().st_mtime_ns for source in [here, *sources]))
-    return cache_folder() / f"warm-{key & (2**64 - 1):x}-{sys.implementation.cache_tag}-{numba.__version__}"
+    stamps = [(source.name, source.stat().st_mtime_ns) for source in sorted(here.parent.rglob("*.py"))]
+    processor = numba.config.CPU_NAME or get_host_cpu_name()
+    key = repr((str(here), fingerprint(here), stamps, processor, sys.version, numba.__version__))
+    return cache_folder() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
 def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
