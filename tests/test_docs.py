@@ -53,4 +53,6 @@ def test_every_public_name_and_every_changed_setting_is_documented():
     python, solvers = ((ROOT / "docs" / name).read_text() for name in ("python.md", "solvers.md"))
     for package in (cutclient, cutserver):
         assert [name for name in package.__all__ if getattr(package, name) and name not in python] == []
-    assert [name for name in tuning._ALWAYS | tuning._DENSE | tuning._WITH_ABS if name not in solvers] == []
+    assert [
+        name for name in tuning._ALWAYS | tuning._DENSE | tuning._WITH_ABS | tuning._NESTED if name not in solvers
+    ] == []

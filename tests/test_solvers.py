@@ -13,7 +13,7 @@ from cutclient.errors import SolutionExcluded
 from cutclient.interface import Separator, Service
 from cutclient.model.columns import GROUPINGS
 from cutclient.run import BRANCHINGS
-from examples import machining
+from examples import functions, machining
 from examples.kinetics import kinetics
 
 OURS = ("bnb", "scip-conshdlr")
@@ -164,6 +164,15 @@ def test_symmetric_equations_keep_their_unsymmetric_optimum(solver, count):
         model.add(flow + flow * share == 100)
     model.minimize(total(abs(0.9 - share) for share in shares))
     assert_optimal(solve(model, solver), 1.9 - 100 / (60 * count - (count - 1) * 100 / 1.9))
+
+
+@pytest.mark.parametrize("solver", ALL)
+def test_an_optimum_between_the_bounds_of_a_squared_factor_is_kept(solver, tmp_path):
+    """SCIP's presolve alone holds x and y at their bounds, and calls −0.1539 optimal."""
+    assert_optimal(solve(functions.second(), solver), -0.25 * 1.71)
+    bounds = "Bounds\n 0.1 <= x <= 1.9\n 0.1 <= y <= 1.9\nEnd\n"
+    (tmp_path / "a.pip").write_text("Minimize\n o: x^2 y^2 - x^2 y - x y^2 + x y\nSubject To\n" + bounds)
+    assert_optimal(solve(tmp_path / "a.pip", solver), -0.25 * 1.71)
 
 
 def test_a_convex_model_without_bounds_needs_no_branching():

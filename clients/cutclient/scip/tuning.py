@@ -18,37 +18,52 @@ _DENSE = {
     "separating/minor/freq": -1,
     "separating/aggregation/freq": -1,
 }
-_WITH_ABS = {"misc/usesymmetry": 0}  # SCIP 10.0 can cut off the optimum of a symmetric model with absolute values
+# SCIP 10.0 can cut off an optimum by symmetry with absolute values, and by taking −x²·y for concave in x.
+_WITH_ABS = {"misc/usesymmetry": 0}
+_NESTED = {"constraints/nonlinear/checkvarlocks": "d"}
 
 
 class Shape(NamedTuple):
     has_products: bool
     has_abs: bool
+    is_nested: bool  # it is more than a sum of squares, products of distinct variables, and functions of sums
     is_dense: bool  # its products form many more cycles than it has constraints
 
 
 def shape_of(model: Any) -> Shape:
-    roots = [native.expression_of(each.ptr()) for each in model.getConss(transformed=False) if each.isNonlinear()]
-    variable: dict[int, int] = {}
-    products, has_products, has_abs = set(), False, False
-    for node in native.walk(roots):
-        has_abs |= node.kind == "abs"
+    constraints = model.getConss(transformed=False)
+    variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
+    constants, curved, products = set(), set(), set()
+    has_products = has_abs = is_nested = False
+    for node in native.walk(native.expression_of(each.ptr()) for each in constraints if each.isNonlinear()):
+        children = [child for child in node.children if child not in constants]
+        factors = frozenset(variable[child] for child in children if child in variable)
         if node.kind == "var":
             variable[node.pointer] = native.variable_of(node.pointer)
-        elif node.kind in ("sum", "prod", "pow") and len(node.children) == 1 and node.children[0] in variable:
-            variable[node.pointer] = variable[node.children[0]]
-        elif node.kind == "pow" or (node.kind == "prod" and len(node.children) > 1):
-            has_products = True
-            if len(factors := frozenset(variable[child] for child in node.children if child in variable)) > 1:
+        elif not children:
+            constants.add(node.pointer)
+        elif node.kind == "sum" or (node.kind == "prod" and len(children) == 1):
+            if not curved.isdisjoint(children):
+                curved.add(node.pointer)
+            elif len(children) == 1 and factors:
+                variable[node.pointer] = variable[children[0]]
+        else:
+            curved.add(node.pointer)
+            has_abs |= node.kind == "abs"
+            has_products |= len(children) > 1 or (node.kind == "pow" and not factors)
+            is_nested |= not curved.isdisjoint(children) or len(children) > max(len(factors), 2)
+            if len(factors) > 1:
                 products.add(factors)
-    factors = frozenset().union(*products)
-    cycles = len(products) - len(factors)
-    return Shape(has_products, has_abs, cycles > max(len(factors), 2 * model.getNConss(transformed=False)))
+    vertices = len(frozenset().union(*products))
+    is_dense = len(products) - vertices > max(vertices, 2 * len(constraints))
+    return Shape(has_products or is_nested, has_abs, is_nested, is_dense)
 
 
 def tune(model: Any, shape: Shape) -> dict[str, Any]:
     """Change the settings that pay on a model of this shape, unless the user has. Returns those changed."""
-    wanted = _ALWAYS | (_DENSE if shape.is_dense else {}) | (_WITH_ABS if shape.has_abs else {})
+    wanted = _ALWAYS.copy()
+    for applies, settings in ((shape.is_dense, _DENSE), (shape.has_abs, _WITH_ABS), (shape.is_nested, _NESTED)):
+        wanted |= settings if applies else {}
     scip = native.handle(model)
     changed = {name: value for name, value in wanted.items() if native.is_untouched(scip, name)}
     model.setParams(changed)
