@@ -27,7 +27,7 @@ class Shape(NamedTuple):
     has_products: bool
     has_abs: bool
     is_nested: bool  # it is more than a sum of squares, products of distinct variables, and functions of sums
-    is_dense: bool  # its products form many more cycles than it has constraints
+    is_dense: bool  # it is not nested, and its products form many more cycles than it has constraints
 
 
 def shape_of(model: Any) -> Shape:
@@ -55,7 +55,7 @@ def shape_of(model: Any) -> Shape:
             if len(factors) > 1:
                 products.add(factors)
     vertices = len(frozenset().union(*products))
-    is_dense = len(products) - vertices > max(vertices, 2 * len(constraints))
+    is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(constraints))
     return Shape(has_products or is_nested, has_abs, is_nested, is_dense)
 
 
