@@ -33,7 +33,8 @@ class Shape(NamedTuple):
 def shape_of(model: Any) -> Shape:
     constraints = model.getConss(transformed=False)
     variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
-    constants, curved, products = set(), set(), set()
+    curved: set[int] = set()
+    constants, products = set(), set()
     has_products = has_abs = is_nested = False
     for node in native.walk(native.expression_of(each.ptr()) for each in constraints if each.isNonlinear()):
         children = [child for child in node.children if child not in constants]
@@ -61,7 +62,7 @@ def shape_of(model: Any) -> Shape:
 
 def tune(model: Any, shape: Shape) -> dict[str, Any]:
     """Change the settings that pay on a model of this shape, unless the user has. Returns those changed."""
-    wanted = _ALWAYS.copy()
+    wanted: dict[str, Any] = _ALWAYS.copy()
     for applies, settings in ((shape.is_dense, _DENSE), (shape.has_abs, _WITH_ABS), (shape.is_nested, _NESTED)):
         wanted |= settings if applies else {}
     scip = native.handle(model)
