@@ -24,7 +24,7 @@ class Settings:
     node_limit: int | None = None
     gap: float = 1e-4
     branching: str = "violation"
-    grouping: str = "s32"
+    grouping: str = "whole"
     reduced: bool = False
     estimators: str = "subgradient"
     debug_solution: Mapping[str, float] | None = None

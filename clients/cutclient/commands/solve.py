@@ -43,7 +43,7 @@ def solve(
     ] = "violation",
     grouping: Annotated[
         str, typer.Option(metavar="NAME", help="Of long products: whole, s222, s222-tilde, s32 or s23.")
-    ] = "s32",
+    ] = "whole",
     reduced: Annotated[
         bool, typer.Option("--reduced", help="Keep expressions whole; branch only on variables.")
     ] = False,

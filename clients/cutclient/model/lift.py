@@ -17,7 +17,7 @@ from cutserver.arrays import Flags, Floats, owners
 class Lifted:
     """Minimise cost·x + offset over `problem`, whose first columns are the program's variables."""
 
-    def __init__(self, program: Program, grouping: str = "s32", reduced: bool = False) -> None:
+    def __init__(self, program: Program, grouping: str = "whole", reduced: bool = False) -> None:
         self.program = program
         columns, roots = Columns(program, grouping), [program.objective, *program.bodies]
         sides = list(zip(program.least, program.most, strict=True))
