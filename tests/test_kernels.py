@@ -27,9 +27,9 @@ def test_malformed_and_extreme_requests_get_clean_refusals_or_valid_replies():
 
 def test_warming_up_reaches_every_kernel(embedded):
     script = """import gc, numba, cutserver.warmup
-cutserver.warmup.warm_up()
 compiled = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
 kernels = [each for each in compiled if each.targetoptions.get("nogil")]
+cutserver.warmup.warm_up()
 print(len(kernels) > 40, [each.py_func.__name__ for each in kernels if not each.signatures])"""
     assert python("-c", script) == "True []\n"
 
