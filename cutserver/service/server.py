@@ -32,8 +32,8 @@ def stop_signal() -> threading.Event:
     return event
 
 
-def serve(settings: Settings, on_ready: Callable[[], None], wait: Callable[[threading.Event], object]) -> None:
-    """Serve until `wait`, which is given the stop signal, returns. Then finish the calls in hand."""
+def serve(settings: Settings, on_ready: Callable[[], None], is_wanted: Callable[[], bool]) -> None:
+    """Serve until a stop signal comes or `is_wanted` fails. Then finish the calls in hand."""
     limits = settings.limits
     handler = Handler(limits, Guard(settings.token_file), Metrics() if settings.metrics else None)
     server = grpc.server(
@@ -63,7 +63,9 @@ def serve(settings: Settings, on_ready: Callable[[], None], wait: Callable[[thre
     stop = stop_signal()
     server.start()
     on_ready()
-    wait(stop)
+    # A signal that lands on one of gRPC's threads does not wake this one, which alone can run its handler.
+    while is_wanted() and not stop.wait(0.2):
+        pass
     logs.info("stopping; finishing the calls in hand")
     status.enter_graceful_shutdown()
     handler.watchdog.draining = True

@@ -5,7 +5,6 @@ import os
 import socket
 import sys
 import tempfile
-import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -56,7 +55,7 @@ def run(settings: Settings) -> None:
             logs.info(f"ready on {settings.listen}", version=__version__, workers=settings.workers, tls=secure, **extra)
 
         if settings.workers == 1:
-            serve(settings, announce, threading.Event.wait)
+            serve(settings, announce, lambda: True)
         else:
             compile_kernels()
             _supervise(settings, announce)
@@ -64,13 +63,10 @@ def run(settings: Settings) -> None:
 
 
 def _work(settings: Settings, ready: Any) -> None:
-    def wait(stop: threading.Event) -> None:
-        parent = multiprocessing.parent_process()
-        while parent and parent.is_alive() and not stop.wait(0.5):
-            pass
-
+    parent = multiprocessing.parent_process()
+    assert parent
     logs.configure(settings.log_format)
-    serve(settings, ready.release, wait)
+    serve(settings, ready.release, parent.is_alive)
 
 
 def _supervise(settings: Settings, announce: Callable[[], None]) -> None:
