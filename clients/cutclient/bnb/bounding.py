@@ -46,9 +46,12 @@ class Bounder:
             solution = self._solve(node)
             if node.point is None or node.bound >= self._incumbent.cutoff:
                 return
+            # Cuts can make progress before the duals prove any bound.
+            reached = float(self._lifted.cost @ node.point) + self._lifted.offset
+            level = solution.bound if solution.bound > -math.inf else reached
             if before is not None:
-                idle = 0 if solution.bound - before > worthwhile * self._gap(before) else idle + 1
-            before = solution.bound
+                idle = 0 if level - before > worthwhile * self._gap(before) else idle + 1
+            before = level
             if number == most or idle >= patience:
                 return
             self._tighten_by_reduced_costs(node, solution)
