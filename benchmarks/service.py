@@ -12,7 +12,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import grpc
 import numpy as np
@@ -26,10 +25,6 @@ from cutclient.load.synthetic import synthetic
 from cutclient.load.workload import synthetic_requests
 from cutserver import Expressions, LimitExceeded, Problem
 from examples.server import LocalServer
-
-
-def megabytes(server: LocalServer, field: str = "VmRSS") -> int:
-    return int(Path(f"/proc/{server.process.pid}/status").read_text().split(f"{field}:")[1].split()[0]) // 1024
 
 
 def start() -> Iterator[tuple[object, ...]]:
@@ -49,12 +44,12 @@ def scaling() -> Iterator[tuple[object, ...]]:
     for terms in (10_000, 100_000, 1_000_000):
         problem, _, nearby = synthetic(terms)
         with LocalServer() as server, connect(server.address) as service, service.open(problem) as separator:
-            idle, times = megabytes(server, "VmHWM"), []
+            idle, times = server.megabytes("VmHWM"), []
             for point in [nearby() for _ in range(4)]:
                 began = time.perf_counter()
                 separator.separate(point)
                 times.append(1e6 * (time.perf_counter() - began) / terms)
-            yield terms, times[0], min(times[1:]), (megabytes(server, "VmHWM") - idle) * 2**20 // terms
+            yield terms, times[0], min(times[1:]), (server.megabytes("VmHWM") - idle) * 2**20 // terms
 
 
 def limits() -> Iterator[tuple[object, ...]]:
@@ -117,7 +112,7 @@ def soak(seconds: str = "600") -> Iterator[tuple[object, ...]]:
                     outbox.put(None)
                     dropped[0] += 1
                     time.sleep(0.2)
-                memory.append(megabytes(server))
+                memory.append(server.megabytes())
 
         (thread := threading.Thread(target=harass)).start()
         plan = Plan(Endpoint(server.address), 32, length, False, 160.0, 1)

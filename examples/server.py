@@ -5,21 +5,14 @@ import subprocess
 import sys
 import threading
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 
 class LocalServer:
     def __init__(self, *flags: object, listen: str = "127.0.0.1:0", env: Mapping[str, str] | None = None) -> None:
-        command = [
-            sys.executable,
-            "-m",
-            "cutserver.service",
-            "--listen",
-            listen,
-            "--log-format",
-            "json",
-            *map(str, flags),
-        ]
+        command = [sys.executable, "-m", "cutserver.service", f"--listen={listen}", "--log-format=json"]
+        command += map(str, flags)
         self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env)
         self.log: list[str] = []
         assert self.process.stderr
@@ -34,6 +27,10 @@ class LocalServer:
                 self._reader.start()
                 return
         raise RuntimeError(f"the server ended with status {self.process.wait()}: {''.join(self.log)}")
+
+    def megabytes(self, field: str = "VmRSS") -> int:
+        """Its resident memory, or with "VmHWM" the peak of that."""
+        return int(Path(f"/proc/{self.process.pid}/status").read_text().split(f"{field}:")[1].split()[0]) // 1024
 
     def __enter__(self) -> Self:
         return self

@@ -188,6 +188,25 @@ def test_a_client_that_never_reads_loses_its_stream():
         stuck.cancel()
 
 
+def test_a_vanished_clients_problem_is_freed_at_once():
+    def drop_streams(count):
+        for _ in range(count):
+            with grpc.insecure_channel(server.address) as channel:
+                outbox, replies = open_stream(channel)
+                outbox.put(request)
+                next(replies)
+            outbox.put(None)
+            eventually(lambda: "cutserver_open_calls 0.0" in metrics(server))
+        return server.megabytes()
+
+    request = wire.encode_request(synthetic(50_000)[0], Node(), Options(families="power", tighten=False))
+    # With one arena and a fixed threshold, glibc returns freed arrays to the system.
+    plain_malloc = os.environ | {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "65536"}
+    with LocalServer("--metrics=127.0.0.1:0", env=plain_malloc) as server:
+        before = drop_streams(2)
+        assert max(drop_streams(1) for _ in range(12)) - before < 10  # less than one problem takes
+
+
 def test_our_client_reopens_a_stream_that_sat_idle(small):
     with connect(small.address) as service, service.open(UNIT) as separator:
         first = wire.encode_response(separator.separate())

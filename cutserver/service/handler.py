@@ -63,8 +63,9 @@ class Handler:
                 self._refuse_limit(conversation, error)
             except MemoryError:
                 self._refuse_limit(conversation, Refused("max_memory_bytes", "the machine ran out of memory"))
-            except grpc.RpcError:
-                pass  # The client has gone.
+            except grpc.RpcError as gone:
+                # gRPC keeps this error with the call, and its traceback would keep the call's problem in a cycle.
+                gone.__traceback__ = None
             except Exception:
                 logs.exception("a call failed", method=name)
                 conversation.end(grpc.StatusCode.INTERNAL, "the server failed; its log has the cause", "internal")
