@@ -27,12 +27,10 @@ class Linearised:
         self._first = start[1]
         self.solves = 0
 
-    def descend(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Successive LPs in a trust region, with a penalty on violations."""
-        program, reach = (
-            self._program,
-            np.where(np.isfinite(upper - lower), upper - lower, 10.0 * np.maximum(np.abs(x), 1.0)),
-        )
+    def descend(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, bool]:
+        """Successive LPs in a trust region, with a penalty on violations. Also says whether they ran out of steps."""
+        program = self._program
+        reach = np.where(np.isfinite(upper - lower), upper - lower, 10.0 * np.maximum(np.abs(x), 1.0))
         reach = np.where(self._nonlinear, np.minimum(reach, 1e3 * np.maximum(np.abs(x), 1.0)), np.inf)
         values, entries = program.tape.jacobian(x)
         size = np.ones(len(values))
@@ -62,15 +60,11 @@ class Linearised:
                 x, values, entries, merit = trial, trial_values, trial_entries, reached
             if step >= _STEPS:
                 radius = max(0.1 * radius, 1e-7)
-            else:
-                radius = (
-                    min(2.0 * radius, 1.0)
-                    if share > 0.75
-                    else radius
-                    if share > 0.25
-                    else 0.3 * min(radius, moved + 1e-9)
-                )
-        return x
+            elif share > 0.75:
+                radius = min(2.0 * radius, 1.0)
+            elif not share > 0.25:
+                radius = 0.3 * min(radius, moved + 1e-9)
+        return x, step >= _STEPS
 
     def fix_cover(self, x: Floats, lower: Floats, upper: Floats, turn: int, relaxed: bool = False) -> Floats | None:
         """Fix enough variables to make the program linear, and solve the rest (Berthold and Gleixner's Undercover)."""
@@ -162,18 +156,14 @@ class Linearised:
         """Two covers: one that prefers the variables in most products, and one that avoids those."""
         count = np.bincount([v for a, b in self._couples for v in a | b], minlength=self._size)
         covers: list[set[int]] = []
+
+        def cost(side: frozenset[int]) -> tuple[bool, int, int]:
+            return len(covers) > 1 and bool(side & covers[0]), len(side - covers[-1]), -count[list(side)].sum()
+
         for _ in range(2):
             cover: set[int] = set()
+            covers.append(cover)
             for a, b in self._couples:
                 if not (a <= cover or b <= cover):
-                    cover |= min(
-                        a,
-                        b,
-                        key=lambda side: (
-                            bool(covers and side & covers[0]),
-                            len(side - cover),
-                            -count[list(side)].sum(),
-                        ),
-                    )
-            covers.append(cover)
+                    cover |= min(a, b, key=cost)
         return [np.isin(np.arange(self._size), list(cover)) for cover in covers]

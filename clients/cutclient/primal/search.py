@@ -12,6 +12,8 @@ from cutserver.arrays import Floats
 _DENSE_WORK = 60**2 * 150  # variables squared times constraints, up to which SLSQP's dense steps are quick
 _SHARE_WITH, _SHARE_WITHOUT = 0.1, 0.4  # of the tree's work, with and without an incumbent
 _EVALUATIONS_PER_LP = 4
+_ALWAYS_CREEPS = 4  # times in a row; then successive LPs get only one turn in eight
+_STUCK = 2  # failures in a row; then every other start is random, since LP points can all lie in one basin
 
 
 class PrimalSearch:
@@ -20,7 +22,7 @@ class PrimalSearch:
         self.incumbent = Incumbent(program, run)
         self._linearised = Linearised(program, run)
         self._random = np.random.default_rng(0)
-        self._evaluations = self._turn = self._failures = 0
+        self._evaluations = self._turn = self._failures = self._creeps = 0
         self._tried: set[bytes] = set()
         self._size = len(program.lower)
 
@@ -53,6 +55,8 @@ class PrimalSearch:
                 if found is not None:
                     self.incumbent.offer(found)
                     rounded = np.where(program.integer, found.round(), found)
+            if self._failures >= _STUCK and self._turn % 2:
+                rounded = np.where(program.integer, rounded, self._anywhere_near(rounded, lower, upper))
             self.polish(rounded, lower, upper)
         self._failures = 0 if self.incumbent.value < before else self._failures + 1
 
@@ -66,11 +70,15 @@ class PrimalSearch:
         free = np.count_nonzero(lower < upper)
         if not free:
             return
-        x = self._linearised.descend(x, lower, upper)
-        improved = self.incumbent.offer(x)
-        # Successive LPs end quickly at a vertex but creep towards any other optimum.
+        # Successive LPs end quickly at a vertex but creep towards any other optimum, where SLSQP is better.
         is_small = free**2 * (free + len(program.bodies)) <= _DENSE_WORK
-        if is_small and (improved or self.incumbent.x is None or self._turn % 4 == 0):
+        if is_small and self._creeps >= _ALWAYS_CREEPS and self._turn % 8:
+            self._descend(x, lower, upper)
+            return
+        x, crept = self._linearised.descend(x, lower, upper)
+        self._creeps = self._creeps + 1 if crept else 0
+        improved = self.incumbent.offer(x)
+        if is_small and (crept or improved or self.incumbent.x is None or self._turn % 4 == 0):
             self._descend(x, lower, upper)
 
     def proves_unbounded(self) -> bool:
@@ -84,13 +92,16 @@ class PrimalSearch:
         self.incumbent.offer(x)
         return x
 
+    def _anywhere_near(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        low, high = np.maximum(lower, x - 1e3), np.minimum(upper, x + 1e3)
+        return low + (high - low) * self._random.random(len(x))
+
     def _unconstrained(self, x: Floats, lower: Floats, upper: Floats) -> None:
         """Descend, round, and try single moves; every other time from a shaken incumbent instead."""
         integer = self._program.integer
         if self._turn % 2 == 0 and self.incumbent.x is not None:
             shaken = self._random.random(len(x)) < max(0.2, 1.5 / len(x))
-            fresh = self._random.uniform(np.maximum(lower, x - 1e3), np.minimum(upper, x + 1e3))
-            x = np.clip(np.where(shaken, fresh, self.incumbent.x), lower, upper)
+            x = np.clip(np.where(shaken, self._anywhere_near(x, lower, upper), self.incumbent.x), lower, upper)
         x = self._descend(x, lower, upper)
         if integer.any():
             x = self._step_integers(np.where(integer, x.round(), x), lower, upper)

@@ -10,6 +10,10 @@ from cutclient.model.program import Program
 from cutclient.run import Run
 from cutserver.arrays import Floats, owners
 
+# The objective is scaled by its slope at the start. Where it ends this much flatter, the solver has stopped too early
+# for the true scale, and starts again from there.
+_FLATTER, _RESTARTS = 1e3, 4
+
 
 class _Restricted:
     """The program's functions and dense Jacobian in the free variables, kept for the last point."""
@@ -45,24 +49,30 @@ def descend(program: Program, x: Floats, lower: Floats, upper: Floats, run: Run)
     if not len(free):
         return x, 0
     at, box = _Restricted(program, x, free, run), Bounds(lower[free], upper[free])
-    values, jacobian = at(x[free])
-    scale = 1.0 / np.maximum(np.abs(jacobian).max(axis=1), 1.0)
+    y = x[free]
+    for _ in range(_RESTARTS):
+        scale = _scale(at, y)
+        y = _minimise(program, at, y, box, scale)
+        if _scale(at, y)[0] < _FLATTER * scale[0]:
+            break
+    return at.expand(y), at.evaluations
 
+
+def _scale(at: _Restricted, y: Floats) -> Floats:
+    return 1.0 / np.maximum(np.abs(at(y)[1]).max(axis=1), 1.0)
+
+
+def _minimise(program: Program, at: _Restricted, y: Floats, box: Bounds, scale: Floats) -> Floats:
     def objective(y: Floats) -> tuple[float, Floats]:
         return at(y)[0][0] * scale[0], at(y)[1][0] * scale[0]
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if len(values) == 1:
+        if len(scale) == 1:
             settings = {"maxiter": 200, "ftol": 1e-13, "gtol": 1e-10}
-            found = minimize(objective, x[free], jac=True, method="L-BFGS-B", bounds=box, options=settings)
-        else:
-            constraints = _constraints(program, at, x[free], scale)
-            settings = {"maxiter": 60, "ftol": 1e-11}
-            found = minimize(
-                objective, x[free], jac=True, method="SLSQP", bounds=box, constraints=constraints, options=settings
-            )
-    return at.expand(found.x), at.evaluations
+            return minimize(objective, y, jac=True, method="L-BFGS-B", bounds=box, options=settings).x
+        constraints, settings = _constraints(program, at, y, scale), {"maxiter": 60, "ftol": 1e-11}
+        return minimize(objective, y, jac=True, method="SLSQP", bounds=box, constraints=constraints, options=settings).x
 
 
 def _constraints(program: Program, at: _Restricted, y: Floats, scale: Floats) -> list[dict]:
