@@ -56,10 +56,8 @@ def limits() -> Iterator[tuple[object, ...]]:
     """Each limit against a request of a million items, with the server held to 2 GB of data and 60 s of CPU."""
     yield "limit", "seconds to refuse"
     million = np.zeros(10**6)
-    wide, graph = (
-        synthetic(10**6)[0],
-        Problem([0], [1], expressions=Expressions([0], [0], million + 2, million, million, million)),
-    )
+    wide = synthetic(10**6)[0]
+    graph = Problem([0], [1], expressions=Expressions([0], [0], million + 2, million, million, million))
     cases = [
         ("message-bytes", 10**7, wide),
         ("columns", 10**5, wide),

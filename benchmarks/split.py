@@ -1,58 +1,106 @@
-"""The same `bnb` solve embedded and through a loopback server, and where its time goes.
+"""The same solves embedded and through a loopback server, and where the remote ones' time goes.
 
-python -m benchmarks.split MODEL...
+    python -m benchmarks.split FOLDER RESULTS.csv
+
+RESULTS.csv comes from `benchmarks.run`. Each solver is timed on the models that it solved there in over a second.
 """
 
-import sys
+import csv
+import statistics
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import typer
+
 from benchmarks.common import print_table
-from cutclient import Service, connect, solve
+from benchmarks.judge import read_index
+from cutclient import Service, connect, embedded, remote, solve
 from cutclient.bnb import relaxation
-from cutclient.interface import Separator
 from cutclient.primal import linearised
+from cutclient.scip import handler, handler_solve, native_solve, separator
 from examples.server import LocalServer
 
+_CALLBACKS = ("conscheck", "consprop", "conssepalp", "consenfolp", "consenfops")
+_PARTS = [
+    *((module, "optimise", "lp") for module in (relaxation, linearised)),
+    *((module, "optimize", "lp") for module in (handler_solve, native_solve)),
+    *((handler.Terms, name, "python") for name in _CALLBACKS),
+    (separator._Separator, "sepaexeclp", "python"),
+]
 
-def timed_solve(path: Path, service: Service) -> Counter[str]:
-    spent: Counter[str] = Counter()
 
-    def clocked(name: str, function: Any) -> Any:
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            began = time.perf_counter()
+class _Clock:
+    """Gives each moment to the innermost timed function."""
+
+    def __init__(self) -> None:
+        self.spent: dict[str, float] = Counter()
+        self._part, self._since = "python", time.perf_counter()
+
+    def switch(self, part: str) -> str:
+        now, before = time.perf_counter(), self._part
+        self.spent[before] += now - self._since
+        self._part, self._since = part, now
+        return before
+
+    def timed(self, part: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            before = self.switch(part)
             try:
-                return function(*arguments, **keywords)
+                return function(*arguments)
             finally:
-                spent[name] += time.perf_counter() - began
+                self.switch(before)
 
         return call
 
+    def timed_with_reply(self, ask: Callable[..., Any]) -> Callable[..., Any]:
+        return self.timed("calls", lambda *arguments: self.timed("calls", ask(*arguments)))
+
+
+def _timed_solve(path: Path, solver: str, service: Service) -> dict[str, float]:
     with ExitStack() as patches:
-        for owner, attribute, name in (
-            (relaxation, "optimise", "lp"),
-            (linearised, "optimise", "lp"),
-            (Separator, "separate", "calls"),
-        ):
-            patches.enter_context(patch.object(owner, attribute, clocked(name, getattr(owner, attribute))))
-        spent["all"] = solve(path, "bnb", server=service).seconds
-    return spent
+        clock = _Clock()
+        for owner, name, part in _PARTS:
+            patches.enter_context(patch.object(owner, name, clock.timed(part, getattr(owner, name))))
+        for kind in (embedded._EmbeddedSeparator, remote._RemoteSeparator):
+            patches.enter_context(patch.object(kind, "_ask", clock.timed_with_reply(kind._ask)))
+        solve(path, solver, server=service)
+        clock.switch("python")
+    return {"calls": 0.0, **clock.spent, "all": sum(clock.spent.values())}
 
 
-def rows(paths: list[Path], remote: Service) -> Iterator[tuple[object, ...]]:
-    for path in paths:
-        runs = [[timed_solve(path, service) for service in (connect(), remote)] for _ in range(3)]
-        near, far = (min(own, key=lambda spent: spent["all"]) for own in zip(*runs, strict=True))
-        parts = (far["lp"], near["calls"], far["calls"] - near["calls"], far["all"] - far["lp"] - far["calls"])
-        yield path.stem, near["all"], far["all"] / near["all"], *(f"{100 * part / far['all']:.0f}" for part in parts)
+def _measure(path: Path, solver: str, server: Service, repeats: int) -> list[float]:
+    """Remote ÷ embedded, then the shares of LP, service, wire and Python, from the quickest of the repeats."""
+    runs = [[_timed_solve(path, solver, service) for service in (connect(), server)] for _ in range(repeats)]
+    near, far = (min(own, key=lambda spent: spent["all"]) for own in zip(*runs, strict=True))
+    service = min(near["calls"], far["calls"])
+    parts = far["lp"], service, far["calls"] - service, far["python"]
+    return [far["all"] / near["all"], *(part / far["all"] for part in parts)]
+
+
+def _rows(models: dict[str, list[Path]], server: Service, repeats: int) -> Iterator[tuple[object, ...]]:
+    for solver, paths in models.items():
+        measured = [_measure(path, solver, server, repeats) for path in paths]
+        ratios, *shares = zip(*measured, strict=True)
+        worst = f"{max(ratios):.2f}, {paths[ratios.index(max(ratios))].stem}"
+        within = f"{sum(ratio <= 1.25 for ratio in ratios)} of {len(paths)}"
+        percents = (f"{100 * statistics.fmean(share):.0f}" for share in shares)
+        yield solver, statistics.geometric_mean(ratios), within, worst, *percents
+
+
+def main(folder: Path, results: Path, repeats: int = 2, solvers: str = "scip,scip-conshdlr,bnb") -> None:
+    paths = {each.path.name: each.path for each in read_index(folder)}
+    with results.open(newline="", encoding="utf-8") as file:
+        slow = [row for row in csv.DictReader(file) if row["status"] == "optimal" and float(row["seconds"]) > 1]
+    models = {name: [paths[row["file"]] for row in slow if row["solver"] == name] for name in solvers.split(",")}
+    header = ["solver", "remote ÷ embedded", "within 1.25", "worst", "LP %", "service %", "wire %", "Python %"]
+    with LocalServer() as server, connect(server.address) as connection:
+        print_table(header, _rows({name: own for name, own in models.items() if own}, connection, repeats))
 
 
 if __name__ == "__main__":
-    with LocalServer() as server, connect(server.address) as connection:
-        header = ["model", "embedded s", "remote ÷ embedded", "LP %", "service %", "wire %", "Python %"]
-        print_table(header, rows([Path(name) for name in sys.argv[1:]], connection))
+    typer.run(main)

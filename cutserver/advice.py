@@ -1,4 +1,4 @@
-"""How far the point is from satisfying the terms, and where to branch.
+"""Where to branch.
 
 A violated term gives each factor a score: its weight, times the share of the term's hull that the split removes, times
 the factor's relative width beside the widest one's. The weight is the violation or, under the VOLUME rule and for a
@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import INFINITE, Floats, Ints, entries_of, starts
-from cutserver.expressions.ranges import evaluate
 from cutserver.geometry.box import Box, inside, magnitude
-from cutserver.geometry.curves import POWER, Curve, value
 from cutserver.geometry.rounding import INF, clamp
 from cutserver.jit import inline, kernel
 from cutserver.options import BranchingRule, Options
-from cutserver.problem import NO_ROWS, Monomials, Products, Quadratics, Rows
+from cutserver.problem import NO_ROWS, Products, Rows
 from cutserver.result import NO_BRANCHING, Branching, Indices
-from cutserver.structure import Powers, Structure
+from cutserver.structure import Structure
 
 _MOST_CANDIDATES, _MOST_SPLITS = 32, 4
 _FACTOR_SHARE, _Z_SHARE = 0.5, 0.324
@@ -38,49 +36,15 @@ class _Factors(NamedTuple):
 
 
 @inline
-def _distance(a: float, b: float) -> float:
-    return abs(a - b) if abs(a - b) < INFINITE else INFINITE
-
-
-@kernel
-def _measure_products(products: Products, point: Floats, out: Floats) -> float:
-    worst = 0.0
-    for term in range(len(products.z)):
-        height = products.coefficient[term] * point[products.x[term]] * point[products.y[term]]
-        out[term] = _distance(height, point[products.z[term]])
-        worst = max(worst, out[term])
-    return worst
-
-
-@kernel
-def _measure_others(powers: Powers, monomials: Monomials, quadratics: Quadratics, point: Floats, out: Floats) -> None:
-    for term in range(len(powers.z)):
-        height = powers.coefficient[term] * value(Curve(POWER, powers.exponent[term]), point[powers.x[term]])
-        out[term] = _distance(height, point[powers.z[term]])
-    for term in range(len(monomials.z)):
-        height = monomials.coefficient[term]
-        for entry in range(monomials.start[term], monomials.start[term + 1]):
-            base, power = point[monomials.column[entry]], monomials.power[entry]
-            height *= base if power == 1 else value(Curve(POWER, float(power)), base)
-        out[len(powers.z) + term] = _distance(height, point[monomials.z[term]])
-    for term in range(len(quadratics.z)):
-        height = 0.0
-        for entry in range(quadratics.start[term], quadratics.start[term + 1]):
-            height += quadratics.coefficient[entry] * point[quadratics.x[entry]] * point[quadratics.y[entry]]
-        out[len(powers.z) + len(monomials.z) + term] = _distance(height, point[quadratics.z[term]])
-
-
-@inline
 def _relative_width(box: Box, column: int) -> float:
     """0 for a column that cannot be split."""
     lower, upper = box.lower[column], box.upper[column]
     if upper - lower == INF:
         return _UNBOUNDED if max(lower, -upper) < 1e18 else 0.0
-    if (
-        np.floor(upper) <= np.ceil(lower)
-        if box.integer[column]
-        else upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100
-    ):
+    if box.integer[column]:
+        if np.floor(upper) <= np.ceil(lower):
+            return 0.0
+    elif upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100:
         return 0.0
     whole = box.global_upper[column] - box.global_lower[column]
     return (upper - lower) / (whole if whole < INF else 2.0 * max(magnitude(box, column), 1.0))
@@ -111,12 +75,8 @@ def _z_split(products: Products, term: int, box: Box) -> float:
     """0.2032 of the way from the end nearer 0 on a box at the origin, tending to the middle as the box moves away."""
     z, x, y = products.z[term], products.x[term], products.y[term]
     lower, upper = box.lower[z], box.upper[z]
-    bend = (
-        abs(products.coefficient[term])
-        * (box.upper[x] - box.lower[x])
-        * (box.upper[y] - box.lower[y])
-        / (upper - lower)
-    )
+    wx, wy = box.upper[x] - box.lower[x], box.upper[y] - box.lower[y]
+    bend = abs(products.coefficient[term]) * wx * wy / (upper - lower)
     share = 0.5 - (0.5 - _Z_PLACE) * min(bend, 1.0)
     if lower < 0.0 < upper and min(-lower, upper) > 0.1 * (upper - lower):
         return _inside_split(box, z, 0.0)
@@ -142,9 +102,9 @@ def _score(
             x, y = products.x[term], products.y[term]
             area = (box.upper[x] - box.lower[x]) * (box.upper[y] - box.lower[y])
             if 0.0 < area < INF and widest > 0.0:
-                violation[term] = weight = (
-                    min(abs(products.coefficient[term]) * area / 6.0, INFINITE) if by_volume else weight
-                )
+                if by_volume:
+                    weight = min(abs(products.coefficient[term]) * area / 6.0, INFINITE)
+                violation[term] = weight
         for entry in range(factors.start[term], factors.start[term + 1] if widest > 0.0 else 0):
             score[factors.column[entry]] += weight * _FACTOR_SHARE * (width[factors.column[entry]] / widest)
     for term in range(len(products.z)):
@@ -194,79 +154,39 @@ def _diagonals(products: Products, weight: Floats, box: Box, column: Ints, coeff
 class Adviser:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        self._violation = np.empty(structure.problem.terms)
-        self._values = np.empty(len(structure.graph.operation) if structure.graph else 0)
-        self._by_column = np.empty(
-            (3, structure.columns)
-        )  # the score, the relative width, and the product whose z it is
+        self._by_column = np.empty((3, structure.columns))  # score, relative width, and the product whose z it is
 
-    def measure(self, point: Floats) -> float:
-        """The largest violation of a term. `advise` uses what this finds."""
-        structure, graph = self._structure, self._structure.graph
-        worst, others = _measure_products(structure.products, point, self._violation), len(structure.products.z)
-        if others == len(self._violation):
-            return worst
-        _measure_others(structure.powers, structure.monomials, structure.quadratics, point, self._violation[others:])
-        if graph:
-            evaluate(graph, point, self._values)
-            with np.errstate(over="ignore"):
-                self._violation[-len(graph.z) :] = np.fmin(np.abs(self._values[graph.root] - point[graph.z]), INFINITE)
-        return max(worst, float(self._violation[others:].max()))
-
-    def advise(self, box: Box, options: Options) -> Branching:
+    def advise(self, box: Box, violation: Floats, options: Options) -> Branching:
+        """`violation` has one entry a term, and is overwritten."""
         products, by_volume = self._structure.products, options.branching_rule == BranchingRule.VOLUME
-        _score(
-            self._factors,
-            products,
-            self._violation,
-            box,
-            (float(options.feasibility_tolerance), by_volume),
-            self._by_column,
-        )
+        settings = float(options.feasibility_tolerance), by_volume
+        _score(self._factors, products, violation, box, settings, self._by_column)
         column, out = np.empty(_MOST_CANDIDATES, np.int32), np.empty((2, _MOST_CANDIDATES))
         count = _list_best(products, box, by_volume, self._by_column, column, out)
-        return Branching(column[:count], out[0, :count], out[1, :count], self._splits(box)) if count else NO_BRANCHING
+        if not count:
+            return NO_BRANCHING
+        return Branching(column[:count], out[0, :count], out[1, :count], self._splits(box, violation))
 
-    def _splits(self, box: Box) -> Rows:
+    def _splits(self, box: Box, weight: Floats) -> Rows:
         if not len(self._structure.products.z):
             return NO_ROWS
-        column, coefficient, upper = (
-            np.empty(2 * _MOST_SPLITS, np.int64),
-            np.empty(2 * _MOST_SPLITS),
-            np.empty(_MOST_SPLITS),
-        )
-        count = _diagonals(self._structure.products, self._violation, box, column, coefficient, upper)
-        return Rows(
-            np.arange(0, 2 * count + 1, 2),
-            column[: 2 * count],
-            coefficient[: 2 * count],
-            np.full(count, -INF),
-            upper[:count],
-        )
+        column, coefficient = np.empty(2 * _MOST_SPLITS, np.int64), np.empty(2 * _MOST_SPLITS)
+        upper = np.empty(_MOST_SPLITS)
+        count = _diagonals(self._structure.products, weight, box, column, coefficient, upper)
+        start = np.arange(0, 2 * count + 1, 2)
+        return Rows(start, column[: 2 * count], coefficient[: 2 * count], np.full(count, -INF), upper[:count])
 
     @cached_property
     def _factors(self) -> _Factors:
         structure, graph = self._structure, self._structure.graph
-        products, powers, monomials, forms = (
-            structure.products,
-            structure.powers,
-            structure.monomials,
-            structure.quadratics,
-        )
-        real = powers.exponent > 0
-        lengths = [
-            np.full(len(products.z), 2),
-            real.astype(np.int64),
-            np.diff(monomials.start),
-            2 * np.diff(forms.start),
-        ]
-        columns = [
-            np.column_stack(products[1:3]).ravel(),
-            powers.x[real],
-            monomials.column,
-            np.column_stack(forms[2:4]).ravel(),
+        products, forms, real = structure.products, structure.quadratics, structure.powers.exponent > 0
+        tables = [
+            (np.full(len(products.z), 2), np.column_stack([products.x, products.y]).ravel()),
+            (real.astype(np.int64), structure.powers.x[real]),
+            (np.diff(structure.monomials.start), structure.monomials.column),
+            (2 * np.diff(forms.start), np.column_stack([forms.x, forms.y]).ravel()),
         ]
         if graph:
-            lengths.append(np.diff(graph.start)[graph.root])
-            columns.append(graph.column[entries_of(graph.start, graph.root)])
+            tables.append((np.diff(graph.start)[graph.root], graph.column[entries_of(graph.start, graph.root)]))
+        lengths, columns = zip(*tables, strict=True)
         return _Factors(starts(np.concatenate(lengths)), np.concatenate(columns))

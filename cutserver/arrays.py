@@ -1,5 +1,6 @@
 """Checked conversion of a caller's arrays. Kernels trust their indices, so everything passes through here first."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 INFINITE = 1e20  # as in SCIP and CPLEX
+
+
+def as_bound(value: float) -> float:
+    return float(value) if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
 def refuse_where(bad: Flags, name: str, values: NDArray[Any], complaint: str) -> None:

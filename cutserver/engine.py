@@ -20,6 +20,7 @@ from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, FamilyStatistics, 
 from cutserver.selection import Selector
 from cutserver.structure import Structure
 from cutserver.tightening.tightener import Tightener
+from cutserver.violations import Violations
 
 _NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
 
@@ -83,6 +84,7 @@ class Engine:
         self.dependencies = len(self._structure.graph.column) if self._structure.graph else 0
         self._call = Call(self._structure)
         self._selector, self._adviser = Selector(problem.columns), Adviser(self._structure)
+        self._violations = Violations(self._structure)
         self._prepared: dict[Family, Separate | None] = {}
         self._last_plan: tuple[object, _Plan] | None = None
 
@@ -104,10 +106,10 @@ class Engine:
         cuts, crowded = self._selector.select(call.pool, None if call.starting else options.max_cuts)
         result = Result(cuts, bounds, NO_BRANCHING, False, 0.0, crowded or bool(call.pool.state["lost"]), statistics)
         if not call.starting:
-            result.max_violation = self._adviser.measure(call.box.point)
+            result.max_violation = self._violations.measure(call.box.point)
             result.limited |= options.max_cuts == 0 and result.max_violation > options.min_efficacy
             if options.advise and result.max_violation > options.feasibility_tolerance:
-                result.branching = self._adviser.advise(call.box, options)
+                result.branching = self._adviser.advise(call.box, self._violations.by_term, options)
         return result
 
     def _plan(self, options: Options, starting: bool) -> _Plan:

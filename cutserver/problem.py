@@ -260,13 +260,8 @@ def _expressions(table: Expressions, columns: int) -> Expressions:
 
 def _refuse_cycles(problem: Problem) -> None:
     """Look for a cycle in the graph from factors to results, with graph vertices numbered after the columns."""
-    products, monomials, quadratics, graph = (
-        problem.products,
-        problem.monomials,
-        problem.quadratics,
-        problem.expressions,
-    )
-    columns = problem.columns
+    products, monomials, quadratics = problem.products, problem.monomials, problem.quadratics
+    graph, columns = problem.expressions, problem.columns
     edges = [(products.x, products.z), (products.y, products.z)]
     if len(monomials.z):
         edges.append((monomials.column, monomials.z[arrays.owners(monomials.start)]))

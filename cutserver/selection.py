@@ -19,10 +19,8 @@ from cutserver.result import Cuts, Indices, no_cuts
 _Arrays = tuple[Any, Any, Any, Any, Any, Any, Any]
 
 _MCCORMICK = int(Family.MCCORMICK)
-_PARALLEL, _SAME_PLANE = (
-    1.0 - 1e-7,
-    1.0 - 1e-5,
-)  # cosines: within a family, and between two that reach a plane differently
+_PARALLEL = 1.0 - 1e-7  # the cosine from which two cuts of one family are the same
+_SAME_PLANE = 1.0 - 1e-5  # the same for two families, which reach a plane with different rounding
 _LOOK_BACK = 24  # comparisons for each cut
 _DISCOUNT = 0.02  # of efficacy, for each nonzero beyond three
 _KINDS = tuple(map(np.dtype, ("i4", "i4", "f8", "f8", "u1", "f8", "?")))

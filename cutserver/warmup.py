@@ -1,6 +1,6 @@
 """Compile every kernel, or load it from the cache, by running requests that reach them all.
 
-A first start shares the compiling among a few processes, which meet in the cache.
+A first start shares the compiling with a second process, and the two meet in the cache.
 """
 
 import hashlib

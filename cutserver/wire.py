@@ -94,16 +94,18 @@ def _encode_options(options: Options) -> bytes:
     ).SerializeToString()
 
 
+def encode_problem(problem: Problem) -> bytes:
+    """A request with the problem alone. Joined to a request without one, it makes a whole."""
+    inner = _packed((problem.lower, problem.upper, problem.integer), (_DOUBLE, _DOUBLE, _INDEX))
+    for number, name in enumerate(_TABLES, 4):
+        inner = _with_table(inner, number, getattr(problem, name))
+    return b"".join(_nest(([], 0), 1, inner)[0])
+
+
 def encode_request(problem: Problem | None, node: Node, options: Options) -> bytes:
     """The node must have passed `shaped_node`."""
-    piece: _Piece = ([], 0)
-    if problem is not None:
-        inner = _packed((problem.lower, problem.upper, problem.integer), (_DOUBLE, _DOUBLE, _INDEX))
-        for number, name in enumerate(_TABLES, 4):
-            inner = _with_table(inner, number, getattr(problem, name))
-        piece = _nest(piece, 1, inner)
-    piece = _nest(piece, 2, _with_table(_packed(node[:3], (_DOUBLE,) * 3), 4, node.rows))
-    return b"".join([*piece[0], _encode_options(options)])
+    buffers, _ = _nest(([], 0), 2, _with_table(_packed(node[:3], (_DOUBLE,) * 3), 4, node.rows))
+    return b"".join([b"" if problem is None else encode_problem(problem), *buffers, _encode_options(options)])
 
 
 def encode_response(result: Result) -> bytes:

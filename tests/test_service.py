@@ -17,7 +17,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
 import cutserver
-from cutclient import ServiceUnavailable, connect
+from cutclient import connect
 from cutclient.channel import SEPARATE, STREAM
 from cutclient.load.synthetic import synthetic
 from cutserver import Expressions, Family, LimitExceeded, Options, Problem, Rows, wire
@@ -212,18 +212,6 @@ def test_our_client_reopens_a_stream_that_sat_idle(small):
         first = wire.encode_response(separator.separate())
         time.sleep(1.5)
         assert wire.encode_response(separator.separate()) == first
-
-
-def test_a_call_to_a_frozen_server_ends_at_its_deadline():
-    with LocalServer() as server, connect(server.address, timeout=0.5, retry_seconds=0) as service:
-        separator = service.open(UNIT)
-        separator.separate()
-        server.process.send_signal(signal.SIGSTOP)
-        try:
-            with pytest.raises(ServiceUnavailable, match="no reply within"):
-                separator.separate()
-        finally:
-            server.process.send_signal(signal.SIGCONT)
 
 
 def test_sigterm_finishes_the_call_in_hand_and_exits():

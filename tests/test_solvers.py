@@ -273,10 +273,10 @@ class Faulty(Service):
         outer = self
 
         class Spoiled(Separator):
-            def _separate(self, node, options):
-                result = outer.service.open(self._problem)._separate(node, options)
+            def _ask(self, node, options):
+                result = outer.service.open(self._problem)._ask(node, options)()
                 outer.spoil(result)
-                return result
+                return lambda: result
 
         return Spoiled(problem, options)
 

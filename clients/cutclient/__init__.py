@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cutclient.connection import Separator, Service, connect
+    from cutclient.connection import connect
     from cutclient.errors import ModelError, ServiceUnavailable, SolutionExcluded
+    from cutclient.interface import Separator, Service
     from cutclient.model.build import Model
     from cutclient.model.expression import cos, exp, log, sin, sqrt, total
     from cutclient.model.read import read
@@ -34,7 +35,17 @@ __all__ = [
 ]
 
 # Names load on first use, so that the command line starts quickly and a remote client never loads a solver.
-_HOMES = ("errors", "connection", "model.expression", "model.build", "outcome", "relaxations", "solvers", "model.read")
+_HOMES = (
+    "errors",
+    "interface",
+    "connection",
+    "model.expression",
+    "model.build",
+    "outcome",
+    "relaxations",
+    "solvers",
+    "model.read",
+)
 
 
 def __getattr__(name: str) -> Any:

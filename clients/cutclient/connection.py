@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from cutclient.interface import Separator, Service
-
-__all__ = ["Separator", "Service", "connect"]
+from cutclient.interface import Service
 
 
 def connect(

@@ -36,8 +36,6 @@ class Watch:
         self._point = None if solution is None else lifted.complete(known_point(lifted.program, solution))
         if self._point is not None:
             self._value = float(lifted.cost @ self._point + lifted.offset)
-            # The search may rightly pass over a solution that has such a variable between its bounds.
-            lifted.two_valued[:] = False
 
     def objective_at_most(self, value: float) -> None:
         if self._point is not None and value < self._value - _SLACK * max(1.0, abs(self._value)):

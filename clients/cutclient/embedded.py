@@ -3,12 +3,11 @@
 import sys
 from functools import cache
 
-from cutclient.interface import Separator, Service
+from cutclient.interface import Reply, Separator, Service
 from cutserver import wire
 from cutserver.engine import Engine
 from cutserver.options import Options
 from cutserver.problem import Node, Problem
-from cutserver.result import Result
 from cutserver.session import Session, description
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 from cutserver.warmup import warm_up
@@ -24,8 +23,9 @@ class _EmbeddedSeparator(Separator):
         super().replace(problem)
         self._engine = Engine(problem)
 
-    def _separate(self, node: Node, options: Options) -> Result:
-        return self._engine.separate(node, options)
+    def _ask(self, node: Node, options: Options) -> Reply:
+        result = self._engine.separate(node, options)
+        return lambda: result
 
 
 class Embedded(Service):

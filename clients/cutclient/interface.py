@@ -1,6 +1,7 @@
 """What embedded and remote services have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from cutserver.result import Result
 
 if TYPE_CHECKING:
     from cutserver.v1.cutserver_pb2 import DescribeResponse
+
+Reply = Callable[[], Result]  # waits for a result, and returns it
 
 
 class _Closing:
@@ -48,10 +51,11 @@ class Separator(_Closing, ABC):
         options: Options | None = None,
     ) -> Result:
         """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
-        return self._separate(Node(point, lower, upper, rows), options or self._options)
+        return self._ask(Node(point, lower, upper, rows), options or self._options)()
 
     @abstractmethod
-    def _separate(self, node: Node, options: Options) -> Result: ...
+    def _ask(self, node: Node, options: Options) -> Reply:
+        """Send a request. Others may be sent before its reply is waited for."""
 
 
 class Service(_Closing, ABC):

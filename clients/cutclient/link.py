@@ -10,14 +10,15 @@ from cutclient.interface import Service
 from cutclient.model.lift import Lifted
 from cutclient.rows import one_row
 from cutclient.run import Run
+from cutclient.turns import Turns
 from cutserver.arrays import Floats
-from cutserver.problem import NO_ROWS, Problem, Rows, stack_rows
+from cutserver.options import Options
+from cutserver.problem import NO_ROWS, Node, Problem, Rows, stack_rows
 from cutserver.result import Branching, Result
 
 MOST_ABANDONED = 200  # nodes that could be neither closed nor split, before a solver gives up
 _CUTS_A_ROUND = (100, 2000)  # between these, one for every two terms
 _SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, and slows every call
-_NARROWEST = 1e-8  # relative; a blind split of anything narrower would only multiply nodes
 
 
 class Link:
@@ -25,9 +26,13 @@ class Link:
         self.lifted, self.run = lifted, run
         problem, settings = lifted.problem, run.settings
         self.watch = Watch(lifted, settings.debug_solution)
+        if settings.debug_solution is not None:
+            # Otherwise the search may rightly pass over a solution that has such a variable between its bounds.
+            lifted.two_valued[:] = False
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.integer = lifted.two_valued & (self.lower == 0) & (self.upper == 1)
         self.integer[problem.integer] = True
+        self.splittable = lifted.factors | self.integer
         self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
         self._rows = problem.rows
         self._cut_options = settings.options(max_cuts=int(np.clip(problem.terms // 2, *_CUTS_A_ROUND)), advise=False)
@@ -38,8 +43,8 @@ class Link:
     def close(self) -> None:
         self._separator.close()
 
-    def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Result:
-        result = self._separator.separate(point, lower, upper, rows=rows, options=self._cut_options)
+    def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Turns[Result]:
+        result = yield from self._call(Node(point, lower, upper, rows), self._cut_options)
         self.run.count(result.cuts)
         self.watch.reply(result, lower, upper, rows)
         return result
@@ -50,40 +55,21 @@ class Link:
         self.watch.reply(result, lower, upper, rows)
         return result
 
-    def advise(self, point: Floats, lower: Floats, upper: Floats, rows: Rows | None, depth: int) -> Branching:
+    def advise(self, point: Floats, lower: Floats, upper: Floats, rows: Rows | None, depth: int) -> Turns[Branching]:
         """The advice for the terms whose violation matters, cut down to the kind of split that is to be followed here.
 
         Splits of z or along a diagonal do not converge alone, so they take turns with splits of factors.
         """
-        excused = self.lifted.excuse(point, self.lifted.complete(point))
-        advice = self._separator.separate(excused, lower, upper, rows=rows, options=self._advice_options).branching
-        if not len(advice):
-            advice = self._separator.separate(point, lower, upper, rows=rows, options=self._advice_options).branching
+        for at in (self.lifted.excuse(point, self.lifted.complete(point)), point):
+            advice = (yield from self._call(Node(at, lower, upper, rows), self._advice_options)).branching
+            if len(advice):
+                break
         kind = self.run.settings.branching if depth % 3 == 0 else "factor"
         keep = self.lifted.factors[advice.column]
         if kind == "product" and not keep.all():
             keep = ~keep
         splits = advice.splits if kind == "dominance" else NO_ROWS
         return Branching(advice.column[keep], advice.value[keep], advice.score[keep], splits)
-
-    def blind_split(self, lower: Floats, upper: Floats) -> tuple[int, float] | None:
-        """Where to split when the LP gives no guidance: the middle of the widest factor or integer."""
-        size = np.where(lower == -upper, 1.0, np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0))
-        width = np.where((self.lifted.factors | self.integer) & (size < 1e15), (upper - lower) / size, 0.0)
-        if not width.max(initial=0.0) > _NARROWEST:
-            return None
-        column = int(width.argmax())
-        low, high, step = lower[column], upper[column], 10.0 * size[column]
-        return (
-            column,
-            0.0
-            if low == -high
-            else low + step
-            if high == math.inf
-            else high - step
-            if low == -math.inf
-            else 0.5 * (low + high),
-        )
 
     def confine(self, lower: Floats, upper: Floats) -> None:
         """Round the integers' bounds, and fix each two-valued variable that has lost an end."""
@@ -119,6 +105,11 @@ class Link:
         if bound == -math.inf:
             return "the relaxation has no lower bound; the model may be unbounded, or have a pole inside its box"
         return "some boxes are too small to split, yet their LPs neither close the gap nor give a feasible point"
+
+    def _call(self, node: Node, options: Options) -> Turns[Result]:
+        reply = self._separator._ask(node, options)
+        yield
+        return reply()
 
     def _problem(self, objective: float) -> Problem:
         lifted, rows = self.lifted, self._rows

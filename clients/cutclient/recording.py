@@ -8,11 +8,10 @@ import struct
 from pathlib import Path
 
 from cutclient.errors import ModelError
-from cutclient.interface import Separator, Service
+from cutclient.interface import Reply, Separator, Service
 from cutserver import wire
 from cutserver.options import Options
 from cutserver.problem import Node, Problem, shaped_node
-from cutserver.result import Result
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 
 _MAGIC, _VERSION = b"cutserver-recording", b"1"
@@ -54,11 +53,11 @@ class _RecordedSeparator(Separator):
     def close(self) -> None:
         self._inner.close()
 
-    def _separate(self, node: Node, options: Options) -> Result:
+    def _ask(self, node: Node, options: Options) -> Reply:
         if self._inner._problem is not self._problem:
             self._inner.replace(self._problem)
         self._recorder._write(self._problem, node, options)
-        return self._inner._separate(node, options)
+        return self._inner._ask(node, options)
 
 
 def read_recording(path: Path) -> list[bytes]:

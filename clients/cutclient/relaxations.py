@@ -13,7 +13,7 @@ from cutclient.model.expression import Expression, Variable
 from cutclient.model.program import Program
 from cutclient.model.reduced import write_graph
 from cutserver.arrays import Floats
-from cutserver.options import Estimators
+from cutserver.options import Estimators, Options
 
 
 class Relaxations(NamedTuple):
@@ -54,7 +54,7 @@ def relax(
         (program.lower, program.upper),
         at,
         fixed,
-        int(Estimators._parse(estimators, "estimators")),
+        int(Options(estimators=estimators).estimators),
     )
     return Relaxations(out[:, 0, 0], out[:, 1, 0], out[:, 0, 1:], out[:, 1, 1:])
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from cutclient.bnb.search import Search
-from cutclient.connection import Service, connect
+from cutclient.connection import connect
 from cutclient.errors import ModelError
+from cutclient.interface import Service
 from cutclient.link import Link
 from cutclient.model.build import Model
 from cutclient.model.lift import Lifted
@@ -112,10 +113,8 @@ def _outcome(verdict: Verdict, program: Program, run: Run) -> Outcome:
     if violation > REPORTED_TOLERANCE:
         value = math.inf
         if verdict.status in ("optimal", "unbounded"):
-            outcome.status, outcome.reason = (
-                "unresolved",
-                f"the solver's best solution violates the model by {violation:g}",
-            )
+            outcome.status = "unresolved"
+            outcome.reason = f"the solver's best solution violates the model by {violation:g}"
     elif verdict.x is not None and verdict.status != "unbounded":
         outcome.objective, outcome.solution = shown(value), dict(zip(program.names, verdict.x.tolist(), strict=True))
     if verdict.status not in ("infeasible", "unbounded"):

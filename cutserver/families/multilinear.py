@@ -136,32 +136,23 @@ def _chain(n: int, weight: float, work: _Work) -> float:
     table = work.factor
     low, high, convex, concave = 1.0, 1.0, 1.0, 1.0
     for i in range(n):
-        table[i, _PREFIX], table[i, _PREFIX + 1], table[i, _PREFIX + 2], table[i, _PREFIX + 3] = (
-            low,
-            high,
-            convex,
-            concave,
-        )
+        table[i, _PREFIX], table[i, _PREFIX + 1] = low, high
+        table[i, _PREFIX + 2], table[i, _PREFIX + 3] = convex, concave
         lower, upper, at = table[i, _LOWER], table[i, _UPPER], table[i, _VALUE]
-        convex, concave = (
-            max(
-                min(lower * convex, lower * concave) + low * (at - lower),
-                min(upper * convex, upper * concave) + high * (at - upper),
-            ),
-            min(
-                max(upper * convex, upper * concave) + low * (at - upper),
-                max(lower * convex, lower * concave) + high * (at - lower),
-            ),
+        below = max(
+            min(lower * convex, lower * concave) + low * (at - lower),
+            min(upper * convex, upper * concave) + high * (at - upper),
         )
+        above = min(
+            max(upper * convex, upper * concave) + low * (at - upper),
+            max(lower * convex, lower * concave) + high * (at - lower),
+        )
+        convex, concave = below, above
         low, high = product(low, high, lower, upper)
     loss = 0.0
     for i in range(n - 1, -1, -1):
-        low, high, convex, concave = (
-            table[i, _PREFIX],
-            table[i, _PREFIX + 1],
-            table[i, _PREFIX + 2],
-            table[i, _PREFIX + 3],
-        )
+        low, high = table[i, _PREFIX], table[i, _PREFIX + 1]
+        convex, concave = table[i, _PREFIX + 2], table[i, _PREFIX + 3]
         lower, upper, at = table[i, _LOWER], table[i, _UPPER], table[i, _VALUE]
         best, on_prefix, on_factor = -INF, 0.0, 0.0
         for a, b in ((low, lower if weight > 0.0 else upper), (high, upper if weight > 0.0 else lower)):

@@ -122,11 +122,9 @@ def _triangles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, 
                 violated += violation > _LEAST_VIOLATION
                 if violation > floor:
                     slot = size if size < len(found) else heap.item[0]
-                    found[slot, 0], found[slot, 1], found[slot, 2] = (
-                        2 * ij + (odd & 1),
-                        2 * jk + (odd >> 1 & 1),
-                        2 * ik + (odd >> 2),
-                    )
+                    found[slot, 0] = 2 * ij + (odd & 1)
+                    found[slot, 1] = 2 * jk + (odd >> 1 & 1)
+                    found[slot, 2] = 2 * ik + (odd >> 2)
                     if size < len(found):
                         push(heap, size, violation, slot)
                         size += 1

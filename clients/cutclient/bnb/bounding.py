@@ -8,8 +8,9 @@ from cutclient.bnb.node import Node
 from cutclient.bnb.pool import CutPool
 from cutclient.bnb.relaxation import PERMANENT, Relaxation, Solution
 from cutclient.link import Link
-from cutclient.primal.search import PrimalSearch
+from cutclient.primal.incumbent import Incumbent
 from cutclient.rows import rows_of
+from cutclient.turns import Turns, finish
 from cutserver.options import Family
 from cutserver.result import Result
 
@@ -19,24 +20,24 @@ _FIRST_POOLED = int(Family.COMPOSITE)  # the cuts of one term are quicker to ask
 
 
 class Bounder:
-    def __init__(self, link: Link, primal: PrimalSearch) -> None:
-        self._link, self._lifted, self._incumbent = link, link.lifted, primal.incumbent
-        self.lp, self._pool = Relaxation(link.lifted, link.run), CutPool()
+    def __init__(self, link: Link, incumbent: Incumbent, pool: CutPool) -> None:
+        self._link, self._lifted, self._incumbent = link, link.lifted, incumbent
+        self.lp, self._pool = Relaxation(link.lifted, link.run), pool
 
     def start(self, root: Node) -> None:
         """Give the LP the starting relaxation on the root's bounds."""
-        self._apply(root, self._link.separate(None, root.lower, root.upper))
+        self._apply(root, finish(self._link.separate(None, root.lower, root.upper)))
 
-    def enter(self, node: Node, warm: bool) -> None:
+    def enter(self, node: Node, warm: bool) -> Turns[None]:
         """Set the LP up for a node, with the cuts that its new bounds give at its parent's point."""
         if node.snapshot and not warm:
             self.lp.restore(node.snapshot)
         if node.new_row:
             self.lp.add(node.new_row, False, PERMANENT)
         self._link.confine(node.lower, node.upper)
-        self._apply(node, self._link.separate(node.point, node.lower, node.upper, node.rows))
+        yield from self._cut(node)
 
-    def rounds(self, node: Node, most: int, patience: int, worthwhile: float) -> None:
+    def rounds(self, node: Node, most: int, patience: int, worthwhile: float) -> Turns[None]:
         """Alternate LP and cuts until the node is settled or `patience` rounds in a row each gain less than
         `worthwhile`, as a share of the gap that is left."""
         idle, before = 0, None
@@ -60,7 +61,7 @@ class Bounder:
             if pooled is not None and len(pooled.upper):
                 self._link.watch.rows("a pooled cut", pooled)
                 self.lp.add(pooled, True)
-            if not self._apply(node, self._link.separate(node.point, node.lower, node.upper, node.rows)):
+            if not (yield from self._cut(node)):
                 return
 
     def drop_slack(self, age: int) -> None:
@@ -77,6 +78,10 @@ class Bounder:
         node.point, node.bound = solution.point, max(node.bound, self._lifted.round_up(solution.bound))
         self._link.watch.node_bound(node.bound, (node.lower, node.upper), node.rows)
         return solution
+
+    def _cut(self, node: Node) -> Turns[bool]:
+        result = yield from self._link.separate(node.point, node.lower, node.upper, node.rows)
+        return self._apply(node, result)
 
     def _apply(self, node: Node, result: Result) -> bool:
         """Take a reply's bounds and cuts. Returns whether they cut the point off."""
@@ -104,10 +109,8 @@ class Bounder:
             rising, before = solution.reduced[column] > 0, (node.lower.copy(), node.upper.copy())
             lower, upper = node.lower[column], node.upper[column]
             reach = reach[column] + 1e-15 * np.abs(np.where(rising, lower, upper))
-            node.lower[column], node.upper[column] = (
-                np.where(rising, lower, upper - reach),
-                np.where(rising, lower + reach, upper),
-            )
+            node.lower[column] = np.where(rising, lower, upper - reach)
+            node.upper[column] = np.where(rising, lower + reach, upper)
             self._link.confine(node.lower, node.upper)
             self._link.watch.bounds(
                 "reduced-cost tightening", before, (node.lower, node.upper), node.rows, self._incumbent.value

@@ -4,39 +4,15 @@ import math
 
 import numpy as np
 
-from cutclient.bnb.node import Node, Origin
+from cutclient.bnb.node import Node
 from cutclient.link import Link
 from cutclient.rows import halves
+from cutclient.splitting import Origin, Pseudocosts, blind_split
+from cutclient.turns import Turns
 from cutserver.arrays import Floats
 from cutserver.problem import NO_ROWS, Rows, stack_rows
 
 _FRACTIONAL = 1e-6
-
-
-class Pseudocosts:
-    """The mean rise of the bound for a unit of change, by side and column."""
-
-    def __init__(self, columns: int) -> None:
-        self._total, self._count = np.zeros((2, 2, columns))
-        self._sum, self._number = 0.0, 0
-
-    def record(self, origin: Origin, bound: float) -> None:
-        gain = max(float(bound) - float(origin.bound), 0.0) / float(origin.amount)
-        if math.isfinite(gain):
-            self._total[origin.side, origin.column] += gain
-            self._count[origin.side, origin.column] += 1
-            self._sum, self._number = self._sum + gain, self._number + 1
-
-    def gains(self, column: np.ndarray) -> Floats:
-        """Each estimate starts at the mean of all, which counts as one observation."""
-        mean = self._sum / self._number if self._sum > 0 else 1.0
-        return (self._total[:, column] + mean) / (self._count[:, column] + 1.0)
-
-    def best(self, column: np.ndarray, score: Floats) -> tuple[int, float]:
-        """Which of the service's candidates promises most, and the size of its change."""
-        amount = np.sqrt(score)
-        best = int((amount * np.sqrt(self.gains(column).prod(axis=0))).argmax())
-        return best, float(amount[best])
 
 
 class Brancher:
@@ -50,13 +26,13 @@ class Brancher:
         if node.origin:
             self._costs[node.origin.fractional].record(node.origin, min(node.bound, ceiling))
 
-    def children(self, node: Node) -> list[Node]:
+    def children(self, node: Node) -> Turns[list[Node]]:
         """Two nodes, the more promising first, or none if nothing can be split."""
-        if node.point is not None and (
-            children := self._on_integer(node, node.point) or self._on_advice(node, node.point)
-        ):
-            return children
-        choice = self._link.blind_split(node.lower, node.upper)
+        if node.point is not None:
+            children = self._on_integer(node, node.point) or (yield from self._on_advice(node, node.point))
+            if children:
+                return children
+        choice = blind_split(node.lower, node.upper, self._link.splittable)
         return self._split(node, *choice, None) if choice else []
 
     def _on_integer(self, node: Node, point: Floats) -> list[Node]:
@@ -69,8 +45,8 @@ class Brancher:
         best = (self._costs[True].gains(self._integers[open_]) * amounts + 1e-12).prod(axis=0).argmax()
         return self._split(node, self._integers[open_[best]], at[open_[best]], amounts[:, best], True)
 
-    def _on_advice(self, node: Node, point: Floats) -> list[Node]:
-        advice = self._link.advise(point, node.lower, node.upper, node.rows, node.depth)
+    def _on_advice(self, node: Node, point: Floats) -> Turns[list[Node]]:
+        advice = yield from self._link.advise(point, node.lower, node.upper, node.rows, node.depth)
         if len(advice.splits.upper):
             return self._on_row(node, advice.splits)
         if not len(advice):
@@ -91,11 +67,8 @@ class Brancher:
         if amounts is not None:
             left.origin, right.origin = (Origin(column, side, amounts[side], node.bound, fractional) for side in (0, 1))
         middle = 0.5 * (left.upper[column] + right.lower[column])
-        return (
-            [right, left]
-            if node.point is not None and node.point[column] >= middle - 0.2 * fractional
-            else [left, right]
-        )
+        right_first = node.point is not None and node.point[column] >= middle - 0.2 * fractional
+        return [right, left] if right_first else [left, right]
 
     def _on_row(self, node: Node, splits: Rows) -> list[Node]:
         children = [node.child(), node.child()]

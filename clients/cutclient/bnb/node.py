@@ -2,21 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from cutclient.bnb.relaxation import Snapshot
+from cutclient.splitting import Origin
 from cutserver.arrays import Floats
 from cutserver.problem import Rows
-
-
-class Origin(NamedTuple):
-    """The split that made a node, for pseudocosts: the bound rose from `bound` after a change of size `amount`."""
-
-    column: int
-    side: int
-    amount: float
-    bound: float
-    fractional: bool
 
 
 @dataclass(eq=False)

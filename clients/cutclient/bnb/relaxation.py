@@ -13,9 +13,8 @@ from cutclient.run import Run
 from cutserver.arrays import Flags, Floats, Ints, owners
 from cutserver.problem import Rows, stack_rows
 
-_CANCELLED = (
-    1e-9  # on an infinite bound, a reduced cost this small beside the numbers that it is summed from counts as 0
-)
+# On an infinite bound, a reduced cost this small beside the numbers that it is summed from counts as 0.
+_CANCELLED = 1e-9
 _DUAL_NOISE = 1e-7  # the LP's own tolerance
 _ROUNDING = 4e-16  # of the magnitudes that a bound is summed from
 _FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point

@@ -9,11 +9,10 @@ from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.node import Node
 from cutclient.link import Link
 from cutclient.primal.search import PrimalSearch
+from cutclient.turns import finish
 
-_PATIENCE, _WORTH_A_ROUND = (
-    3,
-    0.01,
-)  # stop after this many rounds in a row that each close less than this share of the gap
+# Rounds stop after this many in a row that each close less than this share of the gap.
+_PATIENCE, _WORTH_A_ROUND = 3, 0.01
 _PASSES, _WORTH_A_PASS = 8, 0.03  # of tightening, while the factors' ranges shrink by this share on average
 _TIGHTENING_WORK = 200_000  # LPs times columns
 _SMALL = 100  # columns
@@ -24,7 +23,7 @@ def solve_root(root: Node, link: Link, bounder: Bounder, primal: PrimalSearch, r
         return root.bound < primal.incumbent.cutoff
 
     def cut_and_search(most: int, searches: int) -> None:
-        bounder.rounds(root, most, _PATIENCE, _WORTH_A_ROUND)
+        finish(bounder.rounds(root, most, _PATIENCE, _WORTH_A_ROUND))
         for _ in range(searches):
             if is_open():
                 primal.improve(np.zeros(len(root.lower)) if root.point is None else root.point, root.lower, root.upper)

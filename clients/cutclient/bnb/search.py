@@ -1,23 +1,29 @@
-"""The main loop: best bound first, with a plunge into the more promising child while that stays competitive."""
+"""The main loop: best bound first, with a dive into the more promising child while that stays competitive.
 
-import heapq
-import itertools
+Several dives take turns, each with its own LP, so that one has work to do while another waits for the service.
+"""
+
 import math
+from collections import deque
 
 from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.branching import Brancher
+from cutclient.bnb.frontier import Frontier
 from cutclient.bnb.node import Node
+from cutclient.bnb.pool import CutPool
 from cutclient.bnb.root import solve_root
 from cutclient.link import MOST_ABANDONED, Link
 from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
 from cutclient.run import Stop
+from cutclient.turns import Turns
 
+_DIVES = 3  # with two, a solve with small LPs still waits for a server on loopback
 _ROOT_ROUNDS, _ROUNDS = 200, 4
 _WORTH_A_ROUND = 0.2  # of the node's gap; with less, branching is the better use of an LP
 _INHERITED_AGE = 3  # cuts that have been slack this long do not pass to the children
 _PLUNGE = 0.3  # a child goes next while its bound is within this share of the gap from the least
-_DEEPEST_UNBOUNDED = 30  # a plunge without a bound could go outward for ever
+_DEEPEST_UNBOUNDED = 30  # a dive without a bound could go outward for ever
 
 
 class Search:
@@ -25,87 +31,96 @@ class Search:
         """`primal` and `nodes` carry on from another solver's work."""
         self._link, self._run, self._lifted = link, link.run, link.lifted
         self._primal = primal or PrimalSearch(link.lifted.program, link.run)
-        self._incumbent = self._primal.incumbent
-        self._bounder, self._brancher = Bounder(link, self._primal), Brancher(link)
-        self._open: list[tuple[float, int, Node]] = []
-        self._order = itertools.count()
+        self._incumbent, self._brancher, pool = self._primal.incumbent, Brancher(link), CutPool()
+        self._bounders = [Bounder(link, self._incumbent, pool) for _ in range(_DIVES)]
         self._root = Node(link.lower.copy(), link.upper.copy())
-        self._current: Node | None = self._root
-        self._closed_bound, self._nodes, self._abandoned = math.inf, nodes, 0
+        self._frontier = Frontier(self._root)
+        self._nodes, self._abandoned = nodes, 0
 
     def solve(self) -> Verdict:
         try:
-            status, reason = self._explore()
+            self._explore()
+            status, reason = self._conclude()
         except Stop as stop:
             status, reason = stop.args[0], None
-        return Verdict(
-            status, reason, self._incumbent.x, self._bound(), min(self._root.bound, self._incumbent.value), self._nodes
-        )
+        root_bound = min(self._root.bound, self._incumbent.value)
+        return Verdict(status, reason, self._incumbent.x, self._bound(), root_bound, self._nodes)
 
-    def _explore(self) -> tuple[str, str | None]:
-        warm = True
-        while node := self._current:
-            if self._nodes == self._run.settings.node_limit:
-                raise Stop("node_limit")
+    def _explore(self) -> None:
+        idle = list(self._bounders)
+        dives: deque[tuple[Turns[None], Bounder]] = deque()
+        while True:
+            if idle and self._has_work() and self._may_go_on():
+                bounder = idle.pop()
+                dive = self._dive(self._frontier.take_best(), bounder)
+            elif dives:
+                dive, bounder = dives.popleft()
+            else:
+                return
+            try:
+                next(dive)
+                dives.append((dive, bounder))
+            except StopIteration:
+                idle.append(bounder)
+
+    def _dive(self, first: Node, bounder: Bounder) -> Turns[None]:
+        node: Node | None = first
+        while node:
+            self._run.check()
             self._nodes += 1
-            self._process(node, warm)
+            yield from self._process(node, bounder, warm=node is not first)
             if self._root.bound == -math.inf and self._nodes.bit_count() == 1 and self._primal.proves_unbounded():
-                return "unbounded", None
-            children = self._branch(node)
-            warm = self._choose_next(children)
-            self._report()
-            if self._abandoned > MOST_ABANDONED:
-                break
+                raise Stop("unbounded")
+            children = yield from self._branch(node, bounder)
+            plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
+            node = self._frontier.replace(node, children, plunge)
+            self._run.report(self._nodes, self._incumbent.value, self._bound(), self._lifted.program.sense)
+
+    def _process(self, node: Node, bounder: Bounder, warm: bool) -> Turns[None]:
+        if node is self._root:
+            solve_root(node, self._link, bounder, self._primal, _ROOT_ROUNDS)
+            return
+        yield from bounder.enter(node, warm)
+        yield from bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
+        self._brancher.learn(node, self._incumbent.value)
+        if node.bound < self._incumbent.cutoff and node.point is not None:
+            self._incumbent.offer(self._lifted.complete(node.point))
+            solves = sum(each.lp.solves for each in self._bounders)
+            self._primal.consider(node.point, self._link.lower, self._link.upper, solves)
+
+    def _branch(self, node: Node, bounder: Bounder) -> Turns[list[Node]]:
+        if node.bound >= self._incumbent.cutoff:
+            return []
+        children = yield from self._brancher.children(node)
+        if children:
+            bounder.drop_slack(_INHERITED_AGE)
+            children[0].snapshot = children[1].snapshot = bounder.lp.snapshot()
+        else:
+            self._primal.improve(node.lower if node.point is None else node.point, node.lower, node.upper)
+            self._abandoned += node.bound < self._incumbent.cutoff
+        return children
+
+    def _conclude(self) -> tuple[str, str | None]:
         if self._bound() >= self._incumbent.cutoff:
             return "infeasible" if self._incumbent.x is None else "optimal", None
+        if self._has_work() and self._abandoned <= MOST_ABANDONED:
+            return "node_limit", None
         if self._primal.proves_unbounded():
             return "unbounded", None
         return "unresolved", self._link.why_unresolved(self._bound())
 
-    def _process(self, node: Node, warm: bool) -> None:
-        self._run.check()
-        if node is self._root:
-            solve_root(node, self._link, self._bounder, self._primal, _ROOT_ROUNDS)
-            return
-        self._bounder.enter(node, warm)
-        self._bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
-        self._brancher.learn(node, self._incumbent.value)
-        if node.bound < self._incumbent.cutoff and node.point is not None:
-            self._incumbent.offer(self._lifted.complete(node.point))
-            self._primal.consider(node.point, self._link.lower, self._link.upper, self._bounder.lp.solves)
+    def _has_work(self) -> bool:
+        return self._frontier.least_waiting < self._incumbent.cutoff
 
-    def _branch(self, node: Node) -> list[Node]:
-        if node.bound < self._incumbent.cutoff:
-            if children := self._brancher.children(node):
-                self._bounder.drop_slack(_INHERITED_AGE)
-                snapshot = self._bounder.lp.snapshot()
-                for child in children:
-                    child.snapshot = snapshot
-                return children
-            self._primal.improve(node.lower if node.point is None else node.point, node.lower, node.upper)
-            self._abandoned += node.bound < self._incumbent.cutoff
-        self._closed_bound = min(self._closed_bound, node.bound)
-        return []
-
-    def _choose_next(self, children: list[Node]) -> bool:
-        """Set the next node. Returns whether the LP still stands at its parent."""
-        plunge = bool(children) and self._is_competitive(children[0])
-        self._current = children.pop(0) if plunge else None
-        for child in children:
-            heapq.heappush(self._open, (child.bound, next(self._order), child))
-        if not plunge and self._open and self._open[0][0] < self._incumbent.cutoff:
-            self._current = heapq.heappop(self._open)[2]
-        return plunge
+    def _may_go_on(self) -> bool:
+        limit = self._run.settings.node_limit
+        return (limit is None or self._nodes < limit) and self._abandoned <= MOST_ABANDONED
 
     def _is_competitive(self, node: Node) -> bool:
-        if node.bound == -math.inf or not self._open:
+        least = self._frontier.least_waiting
+        if node.bound == -math.inf or least == math.inf:
             return node.bound > -math.inf or node.depth < _DEEPEST_UNBOUNDED
-        least = self._open[0][0]
         return node.bound <= least + _PLUNGE * min(self._incumbent.value - least, 1e100)
 
     def _bound(self) -> float:
-        current = self._current.bound if self._current else math.inf
-        return min(self._closed_bound, self._open[0][0] if self._open else math.inf, current, self._incumbent.value)
-
-    def _report(self) -> None:
-        self._run.report(self._nodes, self._incumbent.value, self._bound(), self._lifted.program.sense)
+        return min(self._frontier.bound, self._incumbent.value)

@@ -51,7 +51,10 @@ def load(
     plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary, rate, processes)
     tally = drive.drive(plan, requests)
     summary = report.summarise(plan, tally)
-    print(json.dumps(summary)) if as_json else Console(markup=False, highlight=False).print(report.table(summary))
+    if as_json:
+        print(json.dumps(summary))
+    else:
+        Console(markup=False, highlight=False).print(report.table(summary))
     for warning in summary["warnings"]:
         print(f"cutclient: warning: {warning}", file=sys.stderr)
     if plot:

@@ -113,7 +113,10 @@ def _live_progress() -> Iterator["Progress"]:
                 due, gap = now + pause, abs(objective - bound) / max(1.0, abs(objective))
                 line = f"{now - began:6.1f} s  {nodes:,} nodes  {cuts:,} cuts  best {objective:.8g}  bound {bound:.8g}"
                 line += f"  gap {gap:.2%}" if math.isfinite(gap) else ""
-                live.update(line, refresh=True) if console.is_terminal else console.print(line, soft_wrap=True)
+                if console.is_terminal:
+                    live.update(line, refresh=True)
+                else:
+                    console.print(line, soft_wrap=True)
 
         yield show
 

@@ -14,7 +14,7 @@ import grpc
 from cutclient.channel import SEPARATE, Endpoint
 from cutclient.errors import ServiceUnavailable
 from cutclient.load.workload import Request
-from cutclient.remote import Stream
+from cutclient.stream import Stream
 
 _TIMEOUT = 30.0
 _PAUSE_AFTER_ERROR = 0.05
@@ -97,7 +97,8 @@ class _Client:
             return self._unary(request.problem + request.rest, timeout=_TIMEOUT, metadata=endpoint.metadata)
         data = request.rest if self._problem is request.problem else request.problem + request.rest
         self._stream, self._problem = self._stream or Stream(self._channel, endpoint, _TIMEOUT), request.problem
-        return self._stream.exchange(data)
+        self._stream.send(data)
+        return self._stream.receive()
 
     def _drop_stream(self) -> None:
         if self._stream:

@@ -11,7 +11,7 @@ from cutclient.recording import read_recording
 from cutserver import wire
 from cutserver.arrays import Floats, owners
 from cutserver.options import Options
-from cutserver.problem import Node, Problem
+from cutserver.problem import Node
 from cutserver.v1 import cutserver_pb2 as pb
 
 _POINTS, _WITNESSES = 8, 8
@@ -46,13 +46,9 @@ class Request:
         return len(cuts), int(wrong.sum())
 
 
-def _encode_problem(problem: Problem) -> bytes:
-    return wire.encode_request(problem, Node(), Options())
-
-
 def synthetic_requests(terms: int, families: str) -> list[Request]:
     problem, feasible, nearby = synthetic(terms)
-    encoded, options = _encode_problem(problem), Options(families=families or (), max_cuts=2 * terms)
+    encoded, options = wire.encode_problem(problem), Options(families=families or (), max_cuts=2 * terms)
     witnesses = tuple(feasible() for _ in range(_WITNESSES))
     points = [nearby() for _ in range(_POINTS)]
     return [

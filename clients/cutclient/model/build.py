@@ -4,7 +4,7 @@ import math
 
 from cutclient.errors import ModelError
 from cutclient.model.expression import Constraint, Expression, Operand, Variable, total
-from cutserver.arrays import INFINITE
+from cutserver.arrays import as_bound
 
 
 class Model:
@@ -37,7 +37,3 @@ class Model:
 
     def maximize(self, objective: Operand) -> None:
         self.objective, self._sense = total([objective]), -1.0
-
-
-def as_bound(value: float) -> float:
-    return float(value) if abs(value) < INFINITE else math.copysign(math.inf, value)

@@ -98,10 +98,8 @@ class Columns:
         return len(self._graph) - 1
 
     def expressions(self) -> Expressions:
-        graph, roots = (
-            np.array(self._graph, float).reshape(-1, 4).T.copy(),
-            np.array([list(self._roots), list(self._roots.values())], np.int64),
-        )
+        graph = np.array(self._graph, float).reshape(-1, 4).T.copy()
+        roots = np.array([list(self._roots), list(self._roots.values())], np.int64)
         return Expressions._make([*roots, *graph[:3].astype(np.int64), graph[3]])
 
     def problem(self) -> Problem:
@@ -110,9 +108,8 @@ class Columns:
         pairs = {key: z for key, z in self.monomials.items() if sum(power for _, power in key) == 2}
         longer = {key: z for key, z in self.monomials.items() if key not in pairs}
         factors = np.array([factor for key in longer for factor in key], np.int64).reshape(-1, 2)
-        entries = np.array([(*pair, weight) for form in self._forms.values() for pair, weight in form.items()]).reshape(
-            -1, 3
-        )
+        triples = [(*pair, weight) for form in self._forms.values() for pair, weight in form.items()]
+        entries = np.array(triples).reshape(-1, 3)
         return Problem(
             np.concatenate([program.lower, -extra]),
             np.concatenate([program.upper, extra]),
@@ -148,10 +145,5 @@ class Columns:
         for z, form in self._forms.items():
             keys = [((x, 2),) if x == y else ((x, 1), (y, 1)) for x, y in form]
             if all(key in self.monomials for key in keys):
-                self.rows.append(
-                    (
-                        {**{self.monomials[key]: w for key, w in zip(keys, form.values(), strict=True)}, z: -1.0},
-                        0.0,
-                        0.0,
-                    )
-                )
+                products = {self.monomials[key]: weight for key, weight in zip(keys, form.values(), strict=True)}
+                self.rows.append(({**products, z: -1.0}, 0.0, 0.0))

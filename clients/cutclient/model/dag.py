@@ -93,10 +93,8 @@ class Dag:
         kind, exponent, (number, weight) = expression._kind, expression._constant, operands[0]
         if kind == "product":
             for other, factor in operands[1:]:
-                number, weight = (
-                    max(number, other) if ONE in (number, other) else self.product(number, other),
-                    weight * factor,
-                )
+                number = max(number, other) if ONE in (number, other) else self.product(number, other)
+                weight *= factor
             return {number: weight}
         if number == ONE or weight == 0 or (kind == "power" and exponent == 0):
             return {ONE: constant_value(kind, weight, exponent)}

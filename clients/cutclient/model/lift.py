@@ -12,6 +12,7 @@ from cutclient.model.program import TOLERANCE, Program
 from cutclient.model.reduced import keep_whole
 from cutclient.model.tape import Tape
 from cutserver.arrays import Flags, Floats, owners
+from cutserver.problem import Operator
 
 
 class Lifted:
@@ -61,11 +62,8 @@ class Lifted:
         """A lower bound on the objective, raised to the next value that the objective can take."""
         if not self.step or not math.isfinite(bound):
             return bound
-        return max(
-            bound,
-            self.offset
-            + self.step * math.ceil((bound - self.offset) / self.step - 1e-6 - 1e-9 * abs(bound / self.step)),
-        )
+        steps = math.ceil((bound - self.offset) / self.step - 1e-6 - 1e-9 * abs(bound / self.step))
+        return max(bound, self.offset + self.step * steps)
 
     def excuse(self, point: Floats, true: Floats) -> Floats:
         """The point with each term at its `true` value unless that would hurt the objective or break a row.
@@ -93,10 +91,12 @@ class Lifted:
     def _find_factors(self) -> Flags:
         problem, graph = self.problem, self.problem.expressions
         lists = (
-            *problem.products[1:3],
+            problem.products.x,
+            problem.products.y,
             problem.monomials.column,
-            *problem.quadratics[2:4],
-            graph.left[graph.operation == 1],
+            problem.quadratics.x,
+            problem.quadratics.y,
+            graph.left[graph.operation == Operator.COLUMN],
         )
         return self._flags(np.concatenate(lists).tolist())
 

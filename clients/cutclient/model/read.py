@@ -9,11 +9,12 @@ from typing import Any
 import pyscipopt
 
 from cutclient.errors import ModelError
-from cutclient.model.build import Model, as_bound
+from cutclient.model.build import Model
 from cutclient.model.expression import FUNCTIONS, Constraint, Expression, Variable, weighted_sum
 from cutclient.model.files import UNDECODED, clean_copy
 from cutclient.redirect import redirected
 from cutclient.scip import native
+from cutserver.arrays import as_bound
 
 _KINDS = {"SOS1": "an SOS", "SOS2": "an SOS", "indicator": "an indicator", "bounddisjunction": "a semi-continuous"}
 
@@ -60,7 +61,10 @@ def from_scip(scip: Any) -> Model:
     }
     costs = [variable.getObj() for variable in theirs]
     objective = weighted_sum(model.variables, costs, scip.getObjoffset())
-    model.maximize(objective) if scip.getObjectiveSense() == "maximize" else model.minimize(objective)
+    if scip.getObjectiveSense() == "maximize":
+        model.maximize(objective)
+    else:
+        model.minimize(objective)
     for constraint in scip.getConss():
         kind = constraint.getConshdlrName()
         if kind == "nonlinear":

@@ -78,10 +78,8 @@ def _section(hull: Any, x: Floats, y: float) -> tuple[Floats, Floats]:
     a, b, c, d = hull.equations.T[:, :, None]
     rest, steep = -(a * x + b * y + d), np.abs(c) > 1e-9
     height = rest / np.where(steep, c, 1.0)
-    low, high = (
-        np.where(steep & (c < 0), height, -np.inf).max(axis=0),
-        np.where(steep & (c > 0), height, np.inf).min(axis=0),
-    )
+    low = np.where(steep & (c < 0), height, -np.inf).max(axis=0)
+    high = np.where(steep & (c > 0), height, np.inf).min(axis=0)
     inside = (low <= high + 1e-9) & (steep | (rest > -1e-9)).all(axis=0)
     return np.where(inside, low, np.nan), np.where(inside, high, np.nan)
 

@@ -7,8 +7,6 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import ExprCons
 
-from cutclient.bnb.branching import Pseudocosts
-from cutclient.bnb.node import Origin
 from cutclient.link import MOST_ABANDONED, Link
 from cutclient.model.program import TOLERANCE
 from cutclient.primal.search import PrimalSearch
@@ -17,8 +15,10 @@ from cutclient.run import Stop
 from cutclient.scip import native
 from cutclient.scip.export import side
 from cutclient.scip.pacing import Pacing
-from cutclient.scip.plugin import RESULT, apply_bounds, finite_or_infinite, guarded, local_bounds
-from cutserver.arrays import Floats
+from cutclient.scip.plugin import RESULT, apply_bounds, guarded, local_bounds
+from cutclient.splitting import Origin, Pseudocosts, blind_split
+from cutclient.turns import finish
+from cutserver.arrays import Floats, as_bound
 from cutserver.problem import NO_ROWS, Rows, stack_rows
 
 _NAME = "cutserver"
@@ -79,7 +79,7 @@ class Terms(pyscipopt.Conshdlr):
 
     def fail(self, error: BaseException) -> None:
         self.error = error
-        self.closed_bound = min(self.closed_bound, finite_or_infinite(self.model.getDualbound()))
+        self.closed_bound = min(self.closed_bound, as_bound(self.model.getDualbound()))
         self.model.interruptSolve()
 
     def constrans(self, sourceconstraint: Any) -> dict[str, Any]:
@@ -105,7 +105,7 @@ class Terms(pyscipopt.Conshdlr):
 
     @guarded(RESULT.DIDNOTRUN)
     def _start(self) -> Any:
-        result = self._link.separate(None, *local_bounds(self._variables))
+        result = finish(self._link.separate(None, *local_bounds(self._variables)))
         return (
             RESULT.CUTOFF if result.infeasible or self._native.add_cuts(result.cuts, force=True) else RESULT.SEPARATED
         )
@@ -123,11 +123,7 @@ class Terms(pyscipopt.Conshdlr):
             return RESULT.DIDNOTRUN
         lower, upper = local_bounds(self._variables)
         result = self._link.tighten(lower, upper, self._node_rows())
-        return (
-            RESULT.CUTOFF
-            if result.infeasible
-            else apply_bounds(self.model, self._variables, result.bounds, lower, upper)
-        )
+        return apply_bounds(self.model, self._variables, result, lower, upper)
 
     @guarded(RESULT.DIDNOTRUN)
     def conssepalp(self, *arguments: Any) -> Any:
@@ -155,7 +151,7 @@ class Terms(pyscipopt.Conshdlr):
             self.model.setObjlimit(self._incumbent.value)
 
     def _cut(self, point: Floats, lower: Floats, upper: Floats) -> Any:
-        result = self._link.separate(point, lower, upper, self._node_rows())
+        result = finish(self._link.separate(point, lower, upper, self._node_rows()))
         if result.infeasible or self._native.add_cuts(result.cuts, force=True):
             return RESULT.CUTOFF
         return RESULT.SEPARATED if len(result.cuts) else RESULT.DIDNOTFIND
@@ -167,7 +163,7 @@ class Terms(pyscipopt.Conshdlr):
         solved = has_lp and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
         point = np.clip(self._native.current_values(), np.maximum(lower, -1e15), np.minimum(upper, 1e15))
         value = float(self._lifted.cost @ point + self._lifted.offset) if solved else -math.inf
-        bound = self._lifted.round_up(value) if solved else finite_or_infinite(model.getDualbound())
+        bound = self._lifted.round_up(value) if solved else as_bound(model.getDualbound())
         if origin := self._origins.pop(self._node, None):
             self._costs.record(origin, min(value, incumbent.value))
         true = self._lifted.complete(point)
@@ -191,7 +187,7 @@ class Terms(pyscipopt.Conshdlr):
 
     def _branch(self, point: Floats, lower: Floats, upper: Floats, value: float) -> bool:
         model = self.model
-        advice = self._link.advise(point, lower, upper, self._node_rows(), model.getDepth())
+        advice = finish(self._link.advise(point, lower, upper, self._node_rows(), model.getDepth()))
         if len(advice.splits.upper):
             for half in halves(advice.splits):
                 child = model.createChild(0.0, model.getLocalEstimate())
@@ -203,7 +199,7 @@ class Terms(pyscipopt.Conshdlr):
         if wide.any():
             best, amount = self._costs.best(advice.column[wide], advice.score[wide])
             column, at = advice.column[wide][best], advice.value[wide][best]
-        elif choice := self._link.blind_split(lower, upper):
+        elif choice := blind_split(lower, upper, self._link.splittable):
             (column, at), amount = choice, 1.0
         else:
             return False

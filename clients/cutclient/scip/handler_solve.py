@@ -8,6 +8,7 @@ import pyscipopt
 
 from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.node import Node
+from cutclient.bnb.pool import CutPool
 from cutclient.bnb.root import solve_root
 from cutclient.bnb.search import Search
 from cutclient.link import Link
@@ -15,7 +16,8 @@ from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
 from cutclient.run import Stop
 from cutclient.scip.handler import DUAL_TOLERANCE, Terms
-from cutclient.scip.plugin import STATUSES, finite_or_infinite, optimize
+from cutclient.scip.plugin import STATUSES, optimize
+from cutserver.arrays import as_bound
 
 _FIRST_ROUNDS = 3  # of cuts before tightening; SCIP does the rest
 _UNTRUSTED_NODES = 200
@@ -36,7 +38,7 @@ def solve_with_handler(link: Link) -> Verdict:
     primal, root = PrimalSearch(lifted.program, run), Node(link.lower.copy(), link.upper.copy())
     incumbent = primal.incumbent
     try:
-        solve_root(root, link, Bounder(link, primal), primal, _FIRST_ROUNDS)
+        solve_root(root, link, Bounder(link, incumbent, CutPool()), primal, _FIRST_ROUNDS)
         if root.bound == -math.inf and primal.proves_unbounded():
             return Verdict("unbounded", None, incumbent.x, -math.inf, -math.inf, 0)
     except Stop as stop:
@@ -67,9 +69,9 @@ def _verdict(
 ) -> Verdict:
     """SCIP is never given a solution, so a search that it completes ends "infeasible". `known` is a proved bound."""
     incumbent, nodes, said = primal.incumbent, model.getNTotalNodes(), "" if failure else model.getStatus()
-    bound = finite_or_infinite(model.getDualbound()) if said in STATUSES else -math.inf
+    bound = as_bound(model.getDualbound()) if said in STATUSES else -math.inf
     bound = max(min(math.inf if said == "infeasible" else bound, handler.closed_bound, incumbent.value), known)
-    root_bound = max(known, min(finite_or_infinite(model.getDualboundRoot()), bound)) if nodes > 1 else bound
+    root_bound = max(known, min(as_bound(model.getDualboundRoot()), bound)) if nodes > 1 else bound
     status, reason = handler.error.args[0] if handler.error else STATUSES.get(said, "unresolved"), None
     if bound >= incumbent.value - 1.01 * link.run.allowance(incumbent.value) or bound == math.inf:
         status = "infeasible" if incumbent.x is None else "optimal"

@@ -14,9 +14,9 @@ from cutclient.outcome import Verdict
 from cutclient.primal.search import PrimalSearch
 from cutclient.run import Run, Settings, Stop
 from cutclient.scip.export import to_scip
-from cutclient.scip.plugin import STATUSES, finite_or_infinite, optimize
+from cutclient.scip.plugin import STATUSES, optimize
 from cutclient.scip.separator import strengthen
-from cutserver.arrays import Floats
+from cutserver.arrays import Floats, as_bound
 from cutserver.options import Family
 
 _HUGE = 1e15  # SCIP stops at solutions of this size on a model that it cannot bound
@@ -34,12 +34,13 @@ def solve_natively(program: Program, model: Any, service: Service | None, run: R
         optimize(model, run, program.sense, sign)
     except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
         return Verdict("unresolved", f"SCIP stopped: {error}", None, -math.inf, -math.inf, 0)
-    for label, count in report.cuts.items() if report else ():
-        run.cuts[Family._parse(label, "family")] += count
+    if report:
+        for family in Family:
+            run.cuts[family] += report.cuts.get(family.label, 0)
     status = "interrupted" if run.interrupted else STATUSES.get(model.getStatus(), "unresolved")
     reason = None if status != "unresolved" else f"SCIP ended with the status {model.getStatus()}"
-    bound = sign * finite_or_infinite(model.getDualbound())
-    root = sign * finite_or_infinite(model.getDualboundRoot()) if model.getNTotalNodes() > 1 else bound
+    bound = sign * as_bound(model.getDualbound())
+    root = sign * as_bound(model.getDualboundRoot()) if model.getNTotalNodes() > 1 else bound
     x = _best_solution(program, model, variables)
     if status == "optimal" and x is not None:
         value = program.assess(x)[0]

@@ -1,6 +1,5 @@
 """What our SCIP plugins share."""
 
-import math
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -10,8 +9,8 @@ import pyscipopt
 from pyscipopt.scip import Variable
 
 from cutclient.run import Run, Stop
-from cutserver.arrays import Floats
-from cutserver.result import Bounds
+from cutserver.arrays import INFINITE, Floats, as_bound
+from cutserver.result import Result
 
 RESULT = pyscipopt.SCIP_RESULT
 STATUSES = {
@@ -54,29 +53,26 @@ def global_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
 
 def _bounds(variables: list[Any], getter: Callable[[Any], float]) -> Floats:
     values = np.fromiter(map(getter, variables), float, len(variables))
-    return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
+    return np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
 
 
-def apply_bounds(
-    model: Any, variables: list[Any], bounds: Bounds, lower: Floats, upper: Floats, force: bool = False
-) -> Any:
+def apply_bounds(model: Any, variables: list[Any], reply: Result, lower: Floats, upper: Floats) -> Any:
     """Pass on the bounds that SCIP would not ignore as too small a gain: CUTOFF, REDUCEDDOM or DIDNOTFIND."""
+    if reply.infeasible:
+        return RESULT.CUTOFF
+    bounds = reply.bounds
     old_lower, old_upper, result = lower[bounds.column], upper[bounds.column], RESULT.DIDNOTFIND
-    gain = 0.0 if force else 0.05 * np.minimum(old_upper - old_lower, 1e10)
+    gain = 0.05 * np.minimum(old_upper - old_lower, 1e10)
     for tighten, new, worth in (
         (model.tightenVarLb, bounds.lower, bounds.lower > old_lower + gain),
         (model.tightenVarUb, bounds.upper, bounds.upper < old_upper - gain),
     ):
         for column, value in zip(bounds.column[worth].tolist(), new[worth].tolist(), strict=True):
-            infeasible, tightened = tighten(variables[column], value, force=force)
+            infeasible, tightened = tighten(variables[column], value)
             if infeasible:
                 return RESULT.CUTOFF
             result = RESULT.REDUCEDDOM if tightened else result
     return result
-
-
-def finite_or_infinite(value: float) -> float:
-    return value if abs(value) < 1e20 else math.copysign(math.inf, value)
 
 
 def optimize(model: Any, run: Run, sense: float, scip_sense: float = 1.0) -> None:
@@ -96,7 +92,7 @@ def optimize(model: Any, run: Run, sense: float, scip_sense: float = 1.0) -> Non
 
         def show(model: Any, event: Any) -> None:
             objective, bound = (
-                scip_sense * finite_or_infinite(value) for value in (model.getPrimalbound(), model.getDualbound())
+                scip_sense * as_bound(value) for value in (model.getPrimalbound(), model.getDualbound())
             )
             run.report(model.getNTotalNodes(), objective, bound, sense)
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from cutclient.connection import Separator, Service, connect
+from cutclient.connection import connect
 from cutclient.errors import ModelError
+from cutclient.interface import Separator, Service
 from cutclient.scip import native
 from cutclient.scip.mapping import Mapping
 from cutclient.scip.pacing import Pacing
@@ -98,11 +99,9 @@ class _Separator(pyscipopt.Sepa):
         began = time.perf_counter()
         try:
             mapping = self._mapping or self._open()
-            return (
-                self._separate(mapping, self._separator)
-                if self._separator and self._pacing.is_due(self.model)
-                else RESULT.DIDNOTRUN
-            )
+            if not (self._separator and self._pacing.is_due(self.model)):
+                return RESULT.DIDNOTRUN
+            return self._separate(mapping, self._separator)
         finally:
             self._report.seconds += time.perf_counter() - began
 
@@ -119,11 +118,7 @@ class _Separator(pyscipopt.Sepa):
     def _separate(self, mapping: Mapping, separator: Separator) -> Any:
         report, (lower, upper) = self._report, local_bounds(mapping.variables)
         result = separator.separate(mapping.native.current_values(), lower, upper)
-        outcome = (
-            RESULT.CUTOFF
-            if result.infeasible
-            else apply_bounds(self.model, mapping.variables, result.bounds, lower, upper)
-        )
+        outcome = apply_bounds(self.model, mapping.variables, result, lower, upper)
         report.calls, report.bounds = report.calls + 1, report.bounds + (outcome == RESULT.REDUCEDDOM)
         self._pacing.called(outcome == RESULT.CUTOFF, len(result.cuts) > 0)
         if outcome == RESULT.CUTOFF or not len(result.cuts):

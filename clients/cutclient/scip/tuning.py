@@ -1,4 +1,4 @@
-"""The SCIP settings that `strengthen` changes, and on which models. docs/scip.md gives what each is worth."""
+"""The SCIP settings that `strengthen` changes, and on which models. docs/solvers.md gives the reason for each."""
 
 from typing import Any, NamedTuple
 
