@@ -49,7 +49,7 @@ class Terms(pyscipopt.Conshdlr):
         self._costs = Pseudocosts(len(link.lower))
         self._origins: dict[int, Origin] = {}  # by node number
         self._rows: dict[int, Rows] = {}  # by node number: its dominance row
-        self._node = self._enforcements = self._abandoned = self._work = 0
+        self._node = self._propagated = self._enforcements = self._abandoned = self._work = 0
         self._pacing = Pacing(_WORTH_A_ROUND, back_off=False)
         self._variables: list[Any] = []
 
@@ -120,6 +120,10 @@ class Terms(pyscipopt.Conshdlr):
     @guarded(RESULT.DIDNOTRUN)
     def consprop(self, *arguments: Any) -> Any:
         if not self._variables or self.model.inProbing():
+            return RESULT.DIDNOTRUN
+        # SCIP propagates in rounds. Below the root, a second call at a node seldom pays for itself.
+        before, self._propagated = self._propagated, self.model.getCurrentNode().getNumber()
+        if before == self._propagated and self.model.getDepth() > 0:
             return RESULT.DIDNOTRUN
         lower, upper = local_bounds(self._variables)
         result = self._link.tighten(lower, upper, self._node_rows())
