@@ -35,11 +35,16 @@ def _usable(folder: Path) -> bool:
     return True
 
 
+def wanted_folder() -> Path:
+    """CUTSERVER_CACHE, else the user's cache folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("CUTSERVER_CACHE") or Path(home, "cutserver"))
+
+
 @cache
 def cache_folder() -> Path:
-    """CUTSERVER_CACHE, else the user's cache folder, else a folder that lasts as long as this process."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("CUTSERVER_CACHE") or Path(home, "cutserver"))
+    """The wanted folder or, if that cannot be written, one that lasts as long as this process."""
+    folder = wanted_folder()
     if not _usable(folder):
         folder = Path(tempfile.mkdtemp(prefix="cutserver-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -15,9 +15,10 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from cutserver.engine import Engine
-from cutserver.jit import cache_folder, fingerprint
+from cutserver.jit import cache_folder, fingerprint, wanted_folder
 from cutserver.options import Family, Options
 from cutserver.problem import Expressions, Monomials, Node, Operator, Problem, Products, Quadratics, Rows
+from cutserver.text import printable
 
 _HELPER_FAMILIES = (Family.EXPRESSION, Family.MULTILINEAR, Family.COMPOSITE, Family.EIGENVECTOR, Family.CONVEX)
 
@@ -46,11 +47,20 @@ def _marker() -> Path:
     return cache_folder() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
-def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
-    """Make every kernel ready. `on_compile` is called first if that will take a while."""
+def _notice() -> str:
+    if cache_folder() == wanted_folder():
+        return "compiling kernels; this happens once and takes under a minute"
+    return (
+        f"compiling kernels, as every start will while {printable(str(wanted_folder()))} cannot be written; "
+        "set CUTSERVER_CACHE to a folder that can"
+    )
+
+
+def warm_up(notify: Callable[[str], None] = lambda notice: None) -> None:
+    """Make every kernel ready. If that will take a while, `notify` is first given a line for the user."""
     marker, helper = _marker(), None
     if not marker.exists():
-        on_compile()
+        notify(_notice())
         if (os.cpu_count() or 1) > 1:
             environment = os.environ | {"CUTSERVER_CACHE": str(cache_folder())}
             command = [sys.executable, "-P", "-m", __name__]

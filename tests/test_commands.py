@@ -4,12 +4,16 @@ import json
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from cutclient.commands import load
 from cutclient.load.workload import recorded_requests, synthetic_requests
 from cutserver.v1 import cutserver_pb2 as pb
+from examples.server import LocalServer
 
 ROOT = Path(__file__).parents[1]
 HAVERLY = ROOT / "examples/haverly.lp"
@@ -121,6 +125,16 @@ def test_load_reports_rates_latency_and_checked_cuts(server, tmp_path, flags):
     assert report["cuts_checked"] > 100
     assert 0 < report["p50_ms"] <= report["p99_ms"] <= report["p999_ms"]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_load_waits_for_a_local_server_that_is_starting(monkeypatch, capsys):
+    with LocalServer() as first:
+        monkeypatch.setattr(load, "_LOCAL", first.address)
+    monkeypatch.setattr(load, "_START_SECONDS", 60)
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        pool.submit(lambda: stack.enter_context(LocalServer(listen=first.address)))
+        load.load(first.address, terms=20, seconds=0.2, as_json=True)
+    assert json.loads(capsys.readouterr().out)["calls"] > 0
 
 
 def test_the_load_check_notices_a_wrong_cut(embedded):

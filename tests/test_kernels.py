@@ -34,6 +34,13 @@ print(len(kernels) > 40, [each.py_func.__name__ for each in kernels if not each.
     assert python("-c", script) == "True []\n"
 
 
+def test_a_cache_that_cannot_be_written_is_named_before_compiling(tmp_path):
+    (tmp_path / "file").touch()
+    script = "import sys, cutserver.warmup; cutserver.warmup.warm_up(lambda notice: sys.exit(print(notice)))"
+    assert "happens once" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "cache"))
+    assert "file/cache cannot be written" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "file/cache"))
+
+
 def test_a_change_in_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "cutserver")
     (tmp_path / "cutserver/caller.py").write_text(

@@ -307,3 +307,10 @@ def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded
             server=Faulty(embedded, fail_later),
             node_limit=2000,
         )
+
+
+@pytest.mark.parametrize("solver", ["scip", "scip-conshdlr", "bnb"])
+def test_progress_counts_the_cuts_so_far(shared, solver):
+    counts, path = [], shared / "instances/minlplib/pooling_adhya1stp.nl"
+    outcome = solve(path, solver, node_limit=20, progress=lambda nodes, objective, bound, cuts: counts.append(cuts))
+    assert counts == sorted(counts) and 0 < counts[-1] <= sum(outcome.cuts.values())

@@ -15,7 +15,7 @@ from cutserver.warmup import warm_up
 
 @cache
 def _warm_up_once() -> None:
-    warm_up(lambda: print("cutserver: compiling kernels; this happens once and takes under a minute", file=sys.stderr))
+    warm_up(lambda notice: print(f"cutserver: {notice}", file=sys.stderr))
 
 
 class _EmbeddedSeparator(Separator):

@@ -21,7 +21,7 @@ _SPARE_THREADS = 16  # to refuse calls and answer health checks while every slot
 
 
 def compile_kernels() -> None:
-    warm_up(lambda: logs.info("compiling kernels; this happens once and takes under a minute"))
+    warm_up(logs.info)
 
 
 def stop_signal() -> threading.Event:

@@ -3,17 +3,21 @@
 import json
 import math
 import sys
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cutclient.commands import shared
-from cutclient.errors import ModelError
+from cutclient.errors import ModelError, ServiceUnavailable
+
+_LOCAL = "127.0.0.1:50051"
+_START_SECONDS = 3.0  # how long a local server may take to start, as in `cutserver & cutclient load`
 
 
 def load(
-    server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The service to load.")] = "127.0.0.1:50051",
+    server: Annotated[str, typer.Option(metavar="HOST:PORT", help="The service to load.")] = _LOCAL,
     terms: Annotated[int, typer.Option(min=1, max=5_000_000, help="In each synthetic request.")] = 1000,
     clients: Annotated[int, typer.Option(min=1, max=10_000, help="Connections, each with one call at a time.")] = 4,
     seconds: Annotated[float, typer.Option(help="How long to send.")] = 10.0,
@@ -38,7 +42,6 @@ def load(
     from rich.console import Console
 
     from cutclient.channel import Endpoint
-    from cutclient.connection import connect
     from cutclient.load import drive, report, workload
 
     for flag, value in (("--seconds", seconds), ("--rate", rate)):
@@ -47,7 +50,7 @@ def load(
     shared.require_writable(plot)
     requests = workload.recorded_requests(replay) if replay else workload.synthetic_requests(terms, families)
     security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
-    connect(server, **security).close()
+    _reach(server, security)
     plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary, rate, processes)
     tally = drive.drive(plan, requests)
     summary = report.summarise(plan, tally)
@@ -61,3 +64,16 @@ def load(
         report.draw(summary, tally, plot)
     if tally.wrong:
         raise typer.Exit(1)
+
+
+def _reach(server: str, security: dict[str, Any]) -> None:
+    from cutclient.connection import connect
+
+    give_up = time.monotonic() + (_START_SECONDS if server == _LOCAL else 0.0)
+    while True:
+        try:
+            return connect(server, **security).close()
+        except ServiceUnavailable:
+            if time.monotonic() >= give_up:
+                raise
+        time.sleep(0.1)

@@ -37,7 +37,7 @@ def plot(
     estimators: shared.Estimators = "subgradient",
     output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")] = Path("plot.png"),
 ) -> None:
-    """Draw a product with its hull and cuts, or a function with its relaxations."""
+    """Draw a product's hull and cuts, or a function's relaxations."""
     import numpy as np
 
     from cutclient.connection import connect

@@ -21,6 +21,7 @@ from cutserver.options import Family
 
 _HUGE = 1e15  # SCIP stops at solutions of this size on a model that it cannot bound
 _REPAIR_SECONDS = 0.5
+_FAMILIES = {family.label: family for family in Family}
 
 
 def solve_natively(program: Program, model: Any, service: Service | None, run: Run) -> Verdict:
@@ -30,13 +31,16 @@ def solve_natively(program: Program, model: Any, service: Service | None, run: R
     sign = 1.0 if model is None else program.sense
     model, variables = to_scip(program) if model is None else (model, variables_of(model))
     report = strengthen(model, service, families=run.settings.families) if service else None
+
+    def count_cuts() -> None:
+        for label, count in report.cuts.items() if report else ():
+            run.cuts[_FAMILIES[label]] = count
+
     try:
-        optimize(model, run, program.sense, sign)
+        optimize(model, run, program.sense, sign, count_cuts)
     except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
         return Verdict("unresolved", f"SCIP stopped: {error}", None, -math.inf, -math.inf, 0)
-    if report:
-        for family in Family:
-            run.cuts[family] += report.cuts.get(family.label, 0)
+    count_cuts()
     status = "interrupted" if run.interrupted else STATUSES.get(model.getStatus(), "unresolved")
     reason = None if status != "unresolved" else f"SCIP ended with the status {model.getStatus()}"
     bound = sign * as_bound(model.getDualbound())

@@ -75,8 +75,10 @@ def apply_bounds(model: Any, variables: list[Any], reply: Result, lower: Floats,
     return result
 
 
-def optimize(model: Any, run: Run, sense: float, scip_sense: float = 1.0) -> None:
-    """Solve within the run's limits, reporting progress."""
+def optimize(
+    model: Any, run: Run, sense: float, scip_sense: float = 1.0, refresh: Callable[[], None] = lambda: None
+) -> None:
+    """Solve within the run's limits, reporting progress. `refresh` brings the run up to date before each report."""
     settings = run.settings
     try:
         run.check()
@@ -94,6 +96,7 @@ def optimize(model: Any, run: Run, sense: float, scip_sense: float = 1.0) -> Non
             objective, bound = (
                 scip_sense * as_bound(value) for value in (model.getPrimalbound(), model.getDualbound())
             )
+            refresh()
             run.report(model.getNTotalNodes(), objective, bound, sense)
 
         model.attachEventHandlerCallback(
