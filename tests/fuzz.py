@@ -57,7 +57,7 @@ def mutate(random, message):
     elif kind < 0.08:
         values.append(values[at])
     elif field.type != field.TYPE_DOUBLE:
-        values[at] = int(random.choice([0, 1, 2, 3, 7, values[0], values[at] + 1, 2**31 - 1]))
+        values[at] = int(random.choice([0, 1, 2, 3, 7, values[0], (values[at] + 1) % 2**31, 2**31 - 1]))
     elif kind < 0.25:
         factor = 10.0 ** int(random.integers(-300, 300))
         values[:] = [value * factor for value in values]
