@@ -85,8 +85,11 @@ class Call:
 
     def share(self, count: int, nanoseconds: int, work: Callable[[Lane], Any]) -> None:
         """Run `work` over `count` terms that take about this long each. The cuts' order does not depend on threads."""
-        pools = [self.pool]
-        for lane in range(1, lanes_for(count, nanoseconds)):
+        pools, lanes = [self.pool], lanes_for(count, nanoseconds)
+        if lanes == 1:
+            work(Lane(0, count, self.pool, self.planar))
+            return
+        for lane in range(1, lanes):
             if len(self._spare) < lane:
                 self._spare.append(new_pool(self.structure.columns, len(self.pool.record)))
             pools.append(self._spare[lane - 1])

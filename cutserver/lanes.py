@@ -3,7 +3,8 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 _WORTH_A_THREAD = 500_000  # nanoseconds of work; handing over takes about 100,000
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -29,12 +30,15 @@ def in_lanes(count: int, nanoseconds: int, work: Callable[[int, int, int], objec
     if lanes == 1:
         work(0, 0, count)
         return
-    pending = [
-        _threads().submit(work, lane, count * lane // lanes, count * (lane + 1) // lanes) for lane in range(1, lanes)
-    ]
+    ends = [count * lane // lanes for lane in range(lanes + 1)]
+    at_once(*(partial(work, lane, ends[lane], ends[lane + 1]) for lane in range(lanes)))
+
+
+def at_once(*jobs: Callable[[], Any]) -> list[Any]:
+    """The values of independent jobs, each done in a thread of its own."""
+    pending = [_threads().submit(job) for job in jobs[1:]]
     try:
-        work(0, 0, count // lanes)
+        first = jobs[0]()
     finally:
         wait(pending)
-    for future in pending:
-        future.result()
+    return [first, *(future.result() for future in pending)]

@@ -12,7 +12,7 @@ import numpy as np
 from cutserver.arrays import Ints
 from cutserver.geometry.pool import Pool
 from cutserver.jit import helper, inline, kernel, prefetch
-from cutserver.lanes import in_lanes
+from cutserver.lanes import at_once, in_lanes, lanes_for
 from cutserver.options import Family
 from cutserver.result import Cuts, Indices, no_cuts
 
@@ -197,9 +197,8 @@ class Selector:
             self._room = len(pool.record)
             self._cuts, self._spare = np.empty((2, self._room + 1), np.int64)
             self._earlier = np.empty(self._room, np.int32)
-        cuts = self._cuts[: _sift(pool, self._latest, self._earlier, self._cuts[:found])]
+        cuts, length = self._ranked(pool, found, found if max_cuts is None else max_cuts)
         crowded = max_cuts is not None and len(cuts) > max_cuts
-        length = _rank(pool, cuts, _DISCOUNT if crowded else 0.0, self._spare, self._counts)
         if crowded:
             cuts = cuts[:max_cuts]
             length = length or _rank(pool, cuts, 0.0, self._spare, self._counts)
@@ -208,3 +207,18 @@ class Selector:
         out[0][:] = self._spare[: count + 1]
         in_lanes(count, 30, lambda _, first, last: _gather(pool, cuts, first, last, out))
         return Cuts(*out, self._columns), crowded
+
+    def _ranked(self, pool: Pool, found: int, room: int) -> tuple[Ints, int]:
+        """The cuts that repeat no better one, best first, and their length if they all have the same."""
+
+        def sift() -> Ints:
+            return self._cuts[: _sift(pool, self._latest, self._earlier, self._cuts[:found])]
+
+        def rank(cuts: Ints) -> tuple[Ints, int]:
+            return cuts, _rank(pool, cuts, _DISCOUNT if len(cuts) > room else 0.0, self._spare, self._counts)
+
+        if lanes_for(found, 30) == 1 or pool.record[0]["family"] != pool.record[found - 1]["family"]:
+            return rank(sift())
+        # One family seldom repeats itself, so a second thread ranks all of its cuts meanwhile.
+        ranked, kept = at_once(lambda: rank(np.arange(found)), sift)
+        return ranked if len(kept) == found else rank(kept)

@@ -131,6 +131,23 @@ def test_threads_and_earlier_calls_do_not_change_a_reply(embedded, monkeypatch):
     assert len(replies) == 1
 
 
+@pytest.mark.parametrize("max_cuts", [1000, 60_000, 10**6])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_one_familys_cuts_are_ranked_alike_on_any_number_of_threads(embedded, monkeypatch, copies, max_cuts):
+    count = 25_000
+    x = np.tile(3 * np.arange(count), copies)
+    problem = Problem(np.zeros(3 * count), np.ones(3 * count), products=Products(x + 2, x, x + 1))
+    point = np.random.default_rng(0).integers(1, 50, 3 * count) / 100  # with many ties
+    point[2::3] = 0.9  # above both upper facets
+    options, replies = Options(families=["mccormick"], max_cuts=max_cuts), set()
+    for threads in (1, 2):
+        monkeypatch.setattr(lanes, "_LANES", threads)
+        result = Engine(problem).separate(Node(point), options)
+        replies.add(wire.encode_response(result))
+        assert len(result.cuts) == min(2 * count, max_cuts) and (np.diff(result.cuts.efficacy) <= 0).all()
+    assert len(replies) == 1
+
+
 @pytest.mark.parametrize("rule", ["violation", "volume"])
 def test_advice_names_both_factors_then_z_at_its_best_split_and_a_diagonal(embedded, rule):
     result = embedded.open(Problem(**UNIT), Options(branching_rule=rule)).separate([0.5, 0.5, 0])
