@@ -99,6 +99,10 @@ def test_the_python_enums_match_the_protocol():
             REQUEST + pb.SeparateRequest(problem={"integer": [2**32 - 1]}).SerializeToString(),
             "problem.integer[0] is 4294967295",
         ),
+        (
+            REQUEST + pb.SeparateRequest(problem={"products": {"z": [0], "x": [2], "y": [1]}}).SerializeToString(),
+            "a cycle among the definitions",
+        ),
     ],
 )
 def test_a_bad_request_is_refused_and_the_server_carries_on(server, data, message):

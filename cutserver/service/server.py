@@ -1,9 +1,12 @@
 """One serving process."""
 
+import gc
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -21,7 +24,15 @@ _SPARE_THREADS = 16  # to refuse calls and answer health checks while every slot
 
 
 def compile_kernels() -> None:
-    warm_up(logs.info)
+    """Loading them is most of a later start, so two things that it does not need are held back meanwhile: frequent
+    garbage collections, and numba's import of scipy's BLAS, which no kernel calls."""
+    with ExitStack() as restore:
+        restore.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(200_000)
+        if "scipy.linalg" not in sys.modules:
+            sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+            restore.callback(sys.modules.pop, "scipy.linalg")
+        warm_up(logs.info)
 
 
 def stop_signal() -> threading.Event:
