@@ -21,7 +21,6 @@ from cutserver.options import Family
 
 _HUGE = 1e15  # SCIP stops at solutions of this size on a model that it cannot bound
 _REPAIR_SECONDS = 0.5
-_FAMILIES = {family.label: family for family in Family}
 
 
 def solve_natively(program: Program, model: Any, service: Service | None, run: Run) -> Verdict:
@@ -34,7 +33,7 @@ def solve_natively(program: Program, model: Any, service: Service | None, run: R
 
     def count_cuts() -> None:
         for label, count in report.cuts.items() if report else ():
-            run.cuts[_FAMILIES[label]] = count
+            run.cuts[Family._parse(label, "report.cuts")] = count
 
     try:
         optimize(model, run, program.sense, sign, count_cuts)
