@@ -11,11 +11,11 @@ from pathlib import Path
 from benchmarks.common import print_table
 from benchmarks.judge import Instance, read_index
 from cutclient import Model, Service, connect, read, solve
-from cutclient.bnb.relaxation import Relaxation
 from cutclient.model.lift import Lifted
 from cutclient.model.program import Program
 from cutclient.rows import rows_of
-from cutclient.run import Run, Settings
+from cutclient.solvers.bnb.relaxation import Relaxation
+from cutclient.solvers.run import Run, Settings
 from cutserver import Options
 
 

@@ -21,7 +21,7 @@ from benchmarks import summary
 from benchmarks.judge import Instance, fault, read_index
 from cutclient import connect
 from cutclient.scip import tuning
-from cutclient.solvers import Job
+from cutclient.solvers.job import Job
 from cutserver.text import printable
 
 FIELDS = [

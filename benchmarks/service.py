@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from cutclient import connect
-from cutclient.channel import STREAM, Endpoint
+from cutclient.connection.channel import STREAM, Endpoint
 from cutclient.load.drive import Plan, drive
 from cutclient.load.report import summarise
 from cutclient.load.synthetic import synthetic

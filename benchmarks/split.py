@@ -20,9 +20,9 @@ import typer
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
 from cutclient import Service, connect, embedded, remote, solve
-from cutclient.bnb import relaxation
 from cutclient.primal import linearised
 from cutclient.scip import handler, handler_solve, native_solve, separator
+from cutclient.solvers.bnb import relaxation
 from examples.server import LocalServer
 
 _CALLBACKS = ("conscheck", "consprop", "conssepalp", "consenfolp", "consenfops")

@@ -11,7 +11,7 @@ import grpc
 from benchmarks import workloads
 from benchmarks.common import print_table, side_by_side
 from cutclient import connect
-from cutclient.channel import SEPARATE, STREAM
+from cutclient.connection.channel import SEPARATE, STREAM
 from cutserver import Options, wire
 from cutserver.problem import Node
 from examples.server import LocalServer

@@ -230,8 +230,20 @@ def _quadratics(table: Quadratics, columns: int) -> Quadratics:
     )
 
 
-def _is_binary(operation: Ints) -> arrays.Flags:
-    return (operation >= Operator.ADD) & (operation <= Operator.DIVIDE)
+def _among(*operators: Operator) -> arrays.Flags:
+    return np.isin(np.arange(max(Operator) + 1), operators)
+
+
+_LEAF = _among(Operator.COLUMN, Operator.CONSTANT)
+_BINARY = _among(Operator.ADD, Operator.SUBTRACT, Operator.MULTIPLY, Operator.DIVIDE)
+
+
+def are_leaves(operation: Ints) -> arrays.Flags:
+    return _LEAF[operation]
+
+
+def are_binary(operation: Ints) -> arrays.Flags:
+    return _BINARY[operation]
 
 
 def _expressions(table: Expressions, columns: int) -> Expressions:
@@ -242,10 +254,10 @@ def _expressions(table: Expressions, columns: int) -> Expressions:
     size = len(operation)
     left = arrays.indices(table.left, f"{name}.left", 2**32, size)
     right = arrays.indices(table.right, f"{name}.right", 2**32, size)
-    own, binary = np.arange(size), _is_binary(operation)
+    own, binary = np.arange(size), are_binary(operation)
     order = "an operand must come before its user"
     arrays.refuse_where((operation == Operator.COLUMN) & (left >= columns), f"{name}.left", left, "no such column")
-    arrays.refuse_where((operation > Operator.CONSTANT) & (left >= own), f"{name}.left", left, order)
+    arrays.refuse_where(~are_leaves(operation) & (left >= own), f"{name}.left", left, order)
     arrays.refuse_where(binary & (right >= own), f"{name}.right", right, order)
     z = arrays.indices(table.z, f"{name}.z", columns)
     return Expressions(
@@ -270,7 +282,7 @@ def _refuse_cycles(problem: Problem) -> None:
         edges += [(quadratics.x, form), (quadratics.y, form)]
     if len(graph.z):
         own = columns + np.arange(len(graph.operation))
-        used, binary = graph.operation != Operator.CONSTANT, _is_binary(graph.operation)
+        used, binary = graph.operation != Operator.CONSTANT, are_binary(graph.operation)
         left = np.where(graph.operation == Operator.COLUMN, graph.left, graph.left + columns)
         edges += [
             (left[used], own[used]),

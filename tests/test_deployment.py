@@ -14,8 +14,8 @@ import yaml
 
 from cutclient import ServiceUnavailable, connect, solve
 from examples.server import LocalServer
-from test_service import eventually, metrics
-from test_solvers import branching_model
+from models import branching_model
+from servers import eventually, metrics
 
 ROOT = Path(__file__).parents[1]
 

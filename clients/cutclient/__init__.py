@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cutclient.connection import connect
+    from cutclient.connection.connect import connect
+    from cutclient.connection.interface import Separator, Service
     from cutclient.errors import ModelError, ServiceUnavailable, SolutionExcluded
-    from cutclient.interface import Separator, Service
     from cutclient.model.build import Model
     from cutclient.model.expression import cos, exp, log, sin, sqrt, total
     from cutclient.model.read import read
-    from cutclient.outcome import Outcome
-    from cutclient.relaxations import relax
-    from cutclient.solvers import solve
+    from cutclient.model.relaxations import relax
+    from cutclient.solvers.job import solve
+    from cutclient.solvers.outcome import Outcome
 
 __all__ = [
     "Model",
@@ -35,22 +35,21 @@ __all__ = [
 ]
 
 # Names load on first use, so that the command line starts quickly and a remote client never loads a solver.
-_HOMES = (
-    "errors",
-    "interface",
-    "connection",
-    "model.expression",
-    "model.build",
-    "outcome",
-    "relaxations",
-    "solvers",
-    "model.read",
-)
+_HOMES = {
+    "connection.connect": ("connect",),
+    "connection.interface": ("Separator", "Service"),
+    "errors": ("ModelError", "ServiceUnavailable", "SolutionExcluded"),
+    "model.build": ("Model",),
+    "model.expression": ("cos", "exp", "log", "sin", "sqrt", "total"),
+    "model.read": ("read",),
+    "model.relaxations": ("relax",),
+    "solvers.job": ("solve",),
+    "solvers.outcome": ("Outcome",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"cutclient.{home}"), name):
-                return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cutclient.{home}"), name)
     raise AttributeError(f"module 'cutclient' has no attribute {name!r}")

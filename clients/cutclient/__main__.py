@@ -1,3 +1,3 @@
-from cutclient.cli import main
+from cutclient.commands.cli import main
 
 main()

@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from cutclient.run import Run
+from cutclient.clock import Clock
 from cutserver.arrays import Flags, Floats
 from cutserver.problem import Rows
 
@@ -41,12 +41,12 @@ def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, int
     return is_accepted(highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds))
 
 
-def optimise(highs: Any, run: Run) -> Any:
+def optimise(highs: Any, clock: Clock) -> Any:
     """Solve, within the run's limits, and return the status. HiGHS's clock adds up over its runs."""
     for _ in range(_MOST_SLICES):
-        run.check()
-        if run.settings.time_limit < np.inf:
-            highs.setOptionValue("time_limit", highs.getRunTime() + run.seconds_left + 1e-3)
+        clock.check()
+        if clock.time_limit < np.inf:
+            highs.setOptionValue("time_limit", highs.getRunTime() + clock.seconds_left + 1e-3)
         highs.run()
         status = highs.getModelStatus()
         if status not in (Status.kIterationLimit, Status.kTimeLimit):

@@ -4,11 +4,11 @@ A vertex's form less its error is its estimator row, and the negated form less i
 have opposite slopes.
 """
 
-from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at
+from cutserver.expressions.graph import ADD, COLUMN, MULTIPLY, Graph, curve_at, is_curve, is_leaf
 from cutserver.expressions.minorants import ESTIMATOR, Minorants, set_constant, set_plane
-from cutserver.geometry.curves import defined_from, least, secant_slope
-from cutserver.geometry.rounding import INF, TINY, ULP, add_down, mul_down
-from cutserver.jit import helper, inline
+from cutserver.numerics.curves import defined_from, least, secant_slope
+from cutserver.numerics.rounding import INF, TINY, ULP, add_down, mul_down
+from cutserver.runtime.jit import helper, inline
 
 
 @helper
@@ -44,7 +44,7 @@ def affine_forms(graph: Graph, work: Minorants, vertex: int, signed: bool) -> No
     """Set a vertex's estimator rows from its operands' forms."""
     operation, f, g = graph.operation[vertex], graph.left[vertex], graph.right[vertex]
     on_f, on_g, under, over = 1.0, 1.0 if operation == ADD else -1.0, 0.0, 0.0
-    if operation <= CONSTANT:
+    if is_leaf(operation):
         for row in range(2):
             set_constant(graph, work, vertex, ESTIMATOR + row, work.height[vertex, row])
             if operation == COLUMN:
@@ -57,7 +57,7 @@ def affine_forms(graph: Graph, work: Minorants, vertex: int, signed: bool) -> No
         positive, negative = _squares(graph, work, f, g) if signed else (0.0, 0.0)
         under = add_down(mul_down(-on_f, on_g), positive - rest)
         over = add_down(mul_down(on_f, on_g), negative - rest)
-    elif operation > MULTIPLY:
+    elif is_curve(operation):
         curve, lower, upper = curve_at(graph, vertex), work.ranges[f, 0], work.ranges[f, 1]
         on_f, on_g = secant_slope(curve, defined_from(curve, lower), upper), 0.0
         under, over = least(curve, 1.0, on_f, lower, upper), least(curve, -1.0, -on_f, lower, upper)

@@ -6,8 +6,8 @@ from cutserver.arrays import Floats
 from cutserver.expressions.graph import graph_of
 from cutserver.expressions.minorants import new_minorants
 from cutserver.expressions.relax import Site, relax
-from cutserver.lanes import in_lanes
 from cutserver.problem import Expressions
+from cutserver.runtime.lanes import in_lanes
 
 
 def relax_many(

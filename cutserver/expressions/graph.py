@@ -6,11 +6,16 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints
 from cutserver.errors import LimitExceeded
-from cutserver.geometry.curves import Curve
-from cutserver.jit import inline, kernel
-from cutserver.problem import Expressions, Operator
+from cutserver.numerics.curves import Curve
+from cutserver.problem import Expressions, Operator, are_leaves
+from cutserver.runtime.jit import inline, kernel
 
-COLUMN, CONSTANT, ADD, SUBTRACT, MULTIPLY = (int(operator) for operator in list(Operator)[:5])
+COLUMN = int(Operator.COLUMN)
+CONSTANT = int(Operator.CONSTANT)
+ADD = int(Operator.ADD)
+SUBTRACT = int(Operator.SUBTRACT)
+MULTIPLY = int(Operator.MULTIPLY)
+_DIVIDE = int(Operator.DIVIDE)
 MAX_DEPENDENCIES = 20_000_000  # pairs of a vertex and a column that it depends on; each takes 40 bytes
 
 
@@ -33,16 +38,27 @@ def curve_at(graph: Graph, vertex: int) -> Curve:
 
 
 @inline
+def is_leaf(operation: int) -> bool:
+    return operation in (COLUMN, CONSTANT)
+
+
+@inline
 def is_binary(operation: int) -> bool:
-    return ADD <= operation <= MULTIPLY
+    return operation in (ADD, SUBTRACT, MULTIPLY, _DIVIDE)
+
+
+@inline
+def is_curve(operation: int) -> bool:
+    """Whether it is a function of one operand."""
+    return not (is_leaf(operation) or is_binary(operation))
 
 
 @kernel
 def _mark_used(operation: Ints, left: Ints, right: Ints, used: Ints) -> None:
     for vertex in range(len(operation) - 1, -1, -1):
-        if used[vertex] and operation[vertex] > CONSTANT:
+        if used[vertex] and not is_leaf(operation[vertex]):
             used[left[vertex]] = 1
-            if operation[vertex] <= MULTIPLY + 1:
+            if is_binary(operation[vertex]):
                 used[right[vertex]] = 1
 
 
@@ -52,7 +68,7 @@ def _find_dependencies(graph: Graph) -> bool:
     start, column, size = graph.start, graph.column, 0
     for vertex in range(len(graph.operation)):
         operation, i, i_stop, j, j_stop = graph.operation[vertex], 0, 0, 0, 0
-        if operation > CONSTANT:
+        if not is_leaf(operation):
             i, i_stop = start[graph.left[vertex]], start[graph.left[vertex] + 1]
         if is_binary(operation):
             j, j_stop = start[graph.right[vertex]], start[graph.right[vertex] + 1]
@@ -79,7 +95,7 @@ def graph_of(table: Expressions) -> Graph:
     copies = used * (1 + (table.operation == Operator.DIVIDE))
     place = np.cumsum(copies) - 1
     operation, left, right, constant = (np.repeat(field, copies) for field in table[2:])
-    inner = operation > CONSTANT
+    inner = ~are_leaves(operation)
     left[inner], right[inner] = place[left[inner]], place[right[inner]]
     quotient = place[copies == 2]
     operation[quotient - 1], left[quotient - 1], constant[quotient - 1] = Operator.POWER, right[quotient], -1.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints
 from cutserver.expressions.graph import Graph
-from cutserver.geometry.rounding import INF, TINY, ULP, add_up, product_error, sum_error
-from cutserver.jit import helper, inline
+from cutserver.numerics.rounding import INF, TINY, ULP, add_up, product_error, sum_error
+from cutserver.runtime.jit import helper, inline
 
 ESTIMATOR = 2  # the first of the estimators' rows
 
@@ -20,7 +20,7 @@ ESTIMATOR = 2  # the first of the estimators' rows
 class Minorants(NamedTuple):
     ranges: Floats  # by vertex: its interval
     height: Floats  # by vertex and row
-    cap: Floats  # by vertex and side: at least the largest value of the estimator
+    cap: Floats  # by vertex and row: at least the largest value of the estimator
     slope: Floats  # by dependency and row
     place: Floats  # by column: `at`, and the room below and above it
     bit: Ints  # by column: its place in an enumeration of corners
@@ -80,22 +80,22 @@ def set_plane(graph: Graph, work: Minorants, vertex: int, row: int, on_f: float,
 
 
 @inline
-def extreme(graph: Graph, work: Minorants, vertex: int, row: int, side: float) -> float:
-    """A bound on a row over the box: on its largest value if side is 1, on its least if side is −1."""
+def extreme(graph: Graph, work: Minorants, vertex: int, row: int, sign: float) -> float:
+    """A bound on a row over the box: on its largest value if sign is 1, on its least if sign is −1."""
     rise, first, stop = 0.0, graph.start[vertex], graph.start[vertex + 1]
     for at in range(first, stop):
-        slope = side * work.slope[at, row]
+        slope = sign * work.slope[at, row]
         if slope != 0.0:
             rise += abs(slope) * work.place[graph.column[at], 2 if slope > 0.0 else 1] + TINY
     if not rise < INF:
-        return side * INF
-    return side * add_up(side * work.height[vertex, row], rise * (1.0 + (stop - first + 2) * ULP))
+        return sign * INF
+    return sign * add_up(sign * work.height[vertex, row], rise * (1.0 + (stop - first + 2) * ULP))
 
 
 @helper
 def keep_as_estimators(graph: Graph, work: Minorants) -> None:
-    for side in range(2):
+    for row in range(2):
         for vertex in range(len(graph.operation)):
-            work.height[vertex, ESTIMATOR + side] = work.height[vertex, side]
+            work.height[vertex, ESTIMATOR + row] = work.height[vertex, row]
         for at in range(len(graph.column)):
-            work.slope[at, ESTIMATOR + side] = work.slope[at, side]
+            work.slope[at, ESTIMATOR + row] = work.slope[at, row]

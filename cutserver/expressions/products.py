@@ -3,8 +3,8 @@
 from cutserver.expressions.graph import Graph
 from cutserver.expressions.minorants import ESTIMATOR, Minorants, add_row, extreme, set_plane
 from cutserver.geometry.planes import Factor, composite_plane, plane_constant
-from cutserver.geometry.rounding import INF, clamp, mul_down
-from cutserver.jit import helper, inline
+from cutserver.numerics.rounding import INF, clamp, mul_down
+from cutserver.runtime.jit import helper, inline
 
 
 @inline
@@ -18,15 +18,15 @@ def product_plane(
     graph: Graph, work: Minorants, vertex: int, row: int, multivariate: bool
 ) -> tuple[float, float, float]:
     """The slopes in f and g and the constant of the plane for a row that is highest at the point."""
-    f, g, side = graph.left[vertex], graph.right[vertex], 1.0 - 2.0 * row
+    f, g, sign = graph.left[vertex], graph.right[vertex], 1.0 - 2.0 * row
     lf, uf, lg, ug = work.ranges[f, 0], work.ranges[f, 1], work.ranges[g, 0], work.ranges[g, 1]
     if lf == uf or lg == ug:
-        return (0.0, side * lf, 0.0) if lf == uf else (side * lg, 0.0, 0.0)
-    # With h = side·g, the planes under f·h touch it at (lf, lh) and at (uf, uh).
+        return (0.0, sign * lf, 0.0) if lf == uf else (sign * lg, 0.0, 0.0)
+    # With h = sign·g, the planes under f·h touch it at (lf, lh) and at (uf, uh).
     lh, uh = (-ug, -lg) if row else (lg, ug)
     best, on_f, on_h, constant = -INF, 0.0, 0.0, -INF
     for a, b in ((lf, lh), (uf, uh)):
-        height = _at_point(work, f, b) + _at_point(work, g, side * a) - a * b
+        height = _at_point(work, f, b) + _at_point(work, g, sign * a) - a * b
         if abs(a) + abs(b) < INF and height > best:
             best, on_f, on_h, constant = height, b, a, mul_down(-a, b)
     if multivariate and (uf - lf) + (uh - lh) < INF:
@@ -36,12 +36,12 @@ def product_plane(
             if 0.0 < share < 1.0:
                 a, b = (lf + share * (uf - lf), 0.0) if turn else (0.0, lh + share * (uh - lh))
                 height = (
-                    _at_point(work, f, b) + _at_point(work, g, side * a) - (1.0 - share) * lf * lh - share * uf * uh
+                    _at_point(work, f, b) + _at_point(work, g, sign * a) - (1.0 - share) * lf * lh - share * uf * uh
                 )
                 if height > best:
                     best, on_f, on_h = height, b, a
                     constant = plane_constant(1.0, (0.0, 0.0, b, a), Factor(lf, uf, uf), Factor(lh, uh, uh))
-    return on_f, side * on_h, constant
+    return on_f, sign * on_h, constant
 
 
 @inline
@@ -80,9 +80,9 @@ def improve_product(graph: Graph, work: Minorants, vertex: int, own_estimators: 
                     best, choice = height, 4 * flips + which
         if choice >= 0:
             i, j = (choice >> 2) & 1, choice >> 3
-            side = 1.0 - 2.0 * (row ^ i ^ j)
-            weights = composite_plane(choice & 3, side, of_f[i], of_g[j])[0]
+            sign = 1.0 - 2.0 * (row ^ i ^ j)
+            weights = composite_plane(choice & 3, sign, of_f[i], of_g[j])[0]
             on_f, on_g = -weights[2] if i else weights[2], -weights[3] if j else weights[3]
-            set_plane(graph, work, vertex, row, on_f, on_g, plane_constant(side, weights, of_f[i], of_g[j]))
+            set_plane(graph, work, vertex, row, on_f, on_g, plane_constant(sign, weights, of_f[i], of_g[j]))
             add_row(graph, work, vertex, row, f, source + i, weights[0])
             add_row(graph, work, vertex, row, g, source + j, weights[1])

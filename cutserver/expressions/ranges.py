@@ -1,11 +1,11 @@
 """Values and intervals of a graph's vertices."""
 
 from cutserver.arrays import Floats
-from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, SUBTRACT, Graph, curve_at
-from cutserver.geometry.curves import defined_from, image, preimage, value
-from cutserver.geometry.intervals import Interval, factor, product
-from cutserver.geometry.rounding import add_down, add_up
-from cutserver.jit import helper, inline, kernel
+from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, SUBTRACT, Graph, curve_at, is_curve
+from cutserver.numerics.curves import defined_from, image, preimage, value
+from cutserver.numerics.intervals import Interval, factor, product
+from cutserver.numerics.rounding import add_down, add_up
+from cutserver.runtime.jit import helper, inline, kernel
 
 
 @kernel
@@ -19,7 +19,7 @@ def evaluate(graph: Graph, point: Floats, values: Floats) -> None:
             values[vertex] = graph.constant[vertex]
         elif operation == MULTIPLY:
             values[vertex] = values[left] * values[right]
-        elif operation < MULTIPLY:
+        elif operation in (ADD, SUBTRACT):
             values[vertex] = values[left] + (values[right] if operation == ADD else -values[right])
         else:
             curve = curve_at(graph, vertex)
@@ -56,7 +56,7 @@ def narrow_operands(graph: Graph, vertex: int, ranges: Floats) -> bool:
     operation, f, g = graph.operation[vertex], graph.left[vertex], graph.right[vertex]
     low, high = ranges[vertex, 0], ranges[vertex, 1]
     lf, uf = ranges[f, 0], ranges[f, 1]
-    if operation > MULTIPLY:
+    if is_curve(operation):
         return intersect(ranges, f, preimage(curve_at(graph, vertex), lf, uf, low, high))
     lg, ug = ranges[g, 0], ranges[g, 1]
     if operation == MULTIPLY:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cutserver.arrays import Floats
 from cutserver.expressions.affine import affine_forms
-from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at
+from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, Graph, curve_at, is_curve, is_leaf
 from cutserver.expressions.minorants import (
     ESTIMATOR,
     Minorants,
@@ -20,12 +20,18 @@ from cutserver.expressions.minorants import (
 )
 from cutserver.expressions.products import improve_product, product_plane
 from cutserver.expressions.ranges import natural_range
-from cutserver.geometry.curves import envelope_slope, least
-from cutserver.geometry.rounding import INF, ULP, clamp
-from cutserver.jit import helper, inline, kernel
+from cutserver.numerics.curves import envelope_slope, least
+from cutserver.numerics.rounding import INF, ULP, clamp
 from cutserver.options import Estimators
+from cutserver.runtime.jit import helper, inline, kernel
 
-_PLAIN, _MULTIVARIATE, _TIGHTENED, _SUBGRADIENT, _AF1, _AF2, _ENUMERATION = (int(source) for source in Estimators)
+_PLAIN = int(Estimators.PLAIN)
+_MULTIVARIATE = int(Estimators.MULTIVARIATE)
+_TIGHTENED = int(Estimators.TIGHTENED)
+_SUBGRADIENT = int(Estimators.SUBGRADIENT)
+_AF1 = int(Estimators.AF1)
+_AF2 = int(Estimators.AF2)
+_ENUMERATION = int(Estimators.ENUMERATION)
 _CORNER_BITS = 6  # enumeration takes 2 to this power of passes
 
 
@@ -39,34 +45,43 @@ class Site(NamedTuple):
 
 
 @inline
+def _tightens(rule: int) -> bool:
+    """Whether intervals are tightened by the subgradients."""
+    return rule not in (_PLAIN, _MULTIVARIATE)
+
+
+@inline
+def _has_estimators(rule: int) -> bool:
+    """Whether products are relaxed as composite ones."""
+    return rule in (_SUBGRADIENT, _AF1, _AF2, _ENUMERATION)
+
+
+@inline
 def _curve_line(graph: Graph, work: Minorants, vertex: int, row: int) -> tuple[float, float, float]:
     """The envelope's line at mid(convex, concave, minimiser), which is flat if the minimiser lies between the two."""
-    f, side, curve = graph.left[vertex], 1.0 - 2.0 * row, curve_at(graph, vertex)
+    f, sign, curve = graph.left[vertex], 1.0 - 2.0 * row, curve_at(graph, vertex)
     lower, upper = work.ranges[f, 0], work.ranges[f, 1]
     convex, concave = max(work.height[f, 0], -1e150), min(-work.height[f, 1], 1e150)
-    slope = envelope_slope(curve, side, convex, lower, upper)
+    slope = envelope_slope(curve, sign, convex, lower, upper)
     if slope <= 0.0 and concave > convex:
-        slope = min(envelope_slope(curve, side, concave, lower, upper), 0.0)
-    return slope, 0.0, least(curve, side, slope, lower, upper)
+        slope = min(envelope_slope(curve, sign, concave, lower, upper), 0.0)
+    return slope, 0.0, least(curve, sign, slope, lower, upper)
 
 
 @inline
 def _relax_vertex(graph: Graph, work: Minorants, vertex: int, row: int, rule: int) -> None:
-    operation, side = graph.operation[vertex], 1.0 - 2.0 * row
+    operation, sign = graph.operation[vertex], 1.0 - 2.0 * row
     if operation == COLUMN:
-        work.height[vertex, row] = side * work.place[graph.left[vertex], 0]
-        work.slope[graph.start[vertex], row] = side
+        work.height[vertex, row] = sign * work.place[graph.left[vertex], 0]
+        work.slope[graph.start[vertex], row] = sign
     elif operation == CONSTANT:
-        work.height[vertex, row] = side * graph.constant[vertex]
+        work.height[vertex, row] = sign * graph.constant[vertex]
+    elif operation == MULTIPLY:
+        set_plane(graph, work, vertex, row, *product_plane(graph, work, vertex, row, rule != _PLAIN))
+    elif is_curve(operation):
+        set_plane(graph, work, vertex, row, *_curve_line(graph, work, vertex, row))
     else:
-        plane = side, side if operation == ADD else -side, 0.0
-        if operation >= MULTIPLY:
-            plane = (
-                product_plane(graph, work, vertex, row, rule != _PLAIN)
-                if operation == MULTIPLY
-                else _curve_line(graph, work, vertex, row)
-            )
-        set_plane(graph, work, vertex, row, *plane)
+        set_plane(graph, work, vertex, row, sign, sign if operation == ADD else -sign, 0.0)
 
 
 @helper
@@ -75,11 +90,11 @@ def _sweep(graph: Graph, work: Minorants, site: Site, rule: int, fresh: bool) ->
     for vertex in range(len(graph.operation)):
         for row in range(2):
             _relax_vertex(graph, work, vertex, row, rule)
-        if graph.operation[vertex] == MULTIPLY and rule >= _SUBGRADIENT:
+        if graph.operation[vertex] == MULTIPLY and _has_estimators(rule):
             improve_product(graph, work, vertex, rule != _SUBGRADIENT or not fresh)
         if fresh:
             lower, upper = natural_range(graph, vertex, site.lower, site.upper, work.ranges)
-            if rule >= _TIGHTENED and graph.operation[vertex] > CONSTANT:
+            if _tightens(rule) and not is_leaf(graph.operation[vertex]):
                 lower = max(lower, extreme(graph, work, vertex, 0, -1.0))
                 upper = min(upper, -extreme(graph, work, vertex, 1, -1.0))
             work.ranges[vertex, 0], work.ranges[vertex, 1] = (lower, upper) if lower <= upper else (-INF, INF)
@@ -88,7 +103,7 @@ def _sweep(graph: Graph, work: Minorants, site: Site, rule: int, fresh: bool) ->
             floor = -work.ranges[vertex, 1] if row else work.ranges[vertex, 0]
             if not floor <= work.height[vertex, row] < INF or work.height[vertex, row] == -INF:
                 set_constant(graph, work, vertex, row, floor)
-        if fresh and _AF1 <= rule <= _AF2:
+        if fresh and rule in (_AF1, _AF2):
             affine_forms(graph, work, vertex, rule == _AF2)
 
 
@@ -144,8 +159,8 @@ def relax(graph: Graph, work: Minorants, site: Site, rule: int, out: Floats) -> 
     `out` may be empty. Otherwise its [point, row] gets the first root's height and then its slopes.
     """
     for point in range(len(site.points)):
-        fresh = point == 0 or (rule >= _TIGHTENED and not site.hold)  # natural intervals are the same at every point
-        if not fresh and _SUBGRADIENT <= rule <= _AF2:
+        fresh = point == 0 or (_tightens(rule) and not site.hold)  # natural intervals are the same at every point
+        if not fresh and rule in (_SUBGRADIENT, _AF1, _AF2):
             _move_estimators(graph, work, site, point)
         _stand(graph, work, site, point, -1)
         if rule == _ENUMERATION:

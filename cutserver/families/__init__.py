@@ -7,24 +7,24 @@ function that appends cuts to a call's pool, or None if the problem has nothing 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cutserver.call import Separate
+from cutserver.context.call import Separate
+from cutserver.context.structure import Structure
 from cutserver.families import (
-    composite,
     convex,
     eigenvector,
     expression,
     hull,
     lifted_tangent,
     mccormick,
-    multilinear,
     odd_cycle,
     perspective,
     power,
     rlt,
     soc,
 )
+from cutserver.families.composite import cuts as composite
+from cutserver.families.multilinear import facets as multilinear
 from cutserver.options import Family
-from cutserver.structure import Structure
 
 
 class Entry(NamedTuple):

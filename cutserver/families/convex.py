@@ -6,16 +6,16 @@ at the point p, whatever the box. A form that is singular is certified only up t
 needs finite bounds. The other side, which is not convex, gets the sum of its entries' McCormick planes.
 """
 
-from cutserver.call import Call, Separate
-from cutserver.geometry.box import Box, local_bounds
-from cutserver.geometry.curvature import Curvature
-from cutserver.geometry.planes import best_corner, put_plane
-from cutserver.geometry.pool import Pool, begin, commit, loosen, put
-from cutserver.geometry.rounding import INF, add_up, div_up, mul_up
-from cutserver.jit import inline, kernel
+from cutserver.context.box import Box, local_bounds
+from cutserver.context.call import Call, Separate
+from cutserver.context.drafting import best_corner, put_plane
+from cutserver.context.pool import Pool, begin, commit, loosen, put
+from cutserver.context.structure import Structure
+from cutserver.numerics.curvature import Curvature
+from cutserver.numerics.rounding import INF, add_up, div_up, mul_up
 from cutserver.options import Family
 from cutserver.problem import Quadratics
-from cutserver.structure import Structure
+from cutserver.runtime.jit import inline, kernel
 
 _FAMILY = int(Family.CONVEX)
 _CHEAP = 1e-9  # a loss this small is worth paying for a cut that holds globally
@@ -45,12 +45,12 @@ def _pay_for_curvature(margin: float, box: Box, pool: Pool) -> bool:
 def _separate(table: Quadratics, curvature: Curvature, first: int, last: int, box: Box, pool: Pool) -> None:
     for term in range(first, last):
         for tangent in (True, False):
-            side = curvature.sign[term] if tangent else -curvature.sign[term]
+            sign = curvature.sign[term] if tangent else -curvature.sign[term]
             begin(pool, 0.0)
-            put(pool, table.z[term], -side, 0.0)
+            put(pool, table.z[term], -sign, 0.0)
             local, finite = False, True
             for entry in range(table.start[term], table.start[term + 1]):
-                x, y, weight = table.x[entry], table.y[entry], side * table.coefficient[entry]
+                x, y, weight = table.x[entry], table.y[entry], sign * table.coefficient[entry]
                 a, b, nodal = (box.point[x], box.point[y], False) if tangent else best_corner(box, x, y, weight)
                 finite &= abs(a) + abs(b) < INF
                 if finite:

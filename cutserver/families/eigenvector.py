@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints
-from cutserver.call import Separate
-from cutserver.geometry.box import Box, local_bounds
-from cutserver.geometry.network import Network, put_arc
-from cutserver.geometry.planes import put_plane
-from cutserver.geometry.pool import Pool, begin, commit, loosen, put_product
-from cutserver.geometry.rounding import INF, mul_up
-from cutserver.jit import helper, inline, kernel
+from cutserver.context.box import Box, local_bounds
+from cutserver.context.call import Separate
+from cutserver.context.drafting import put_arc, put_plane
+from cutserver.context.pool import Pool, begin, commit, loosen, put_product
+from cutserver.context.structure import Structure
+from cutserver.geometry.network import Network
+from cutserver.numerics.rounding import INF, mul_up
 from cutserver.options import Family
-from cutserver.structure import Structure
+from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.EIGENVECTOR)
 _LARGEST_SET = 6

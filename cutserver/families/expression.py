@@ -8,16 +8,16 @@ composite bilinear forms").
 
 import numpy as np
 
-from cutserver.call import Call, Separate
+from cutserver.context.box import Box, local_bounds
+from cutserver.context.call import Call, Separate
+from cutserver.context.pool import Pool, begin, commit, loosen, put
+from cutserver.context.structure import Structure
 from cutserver.expressions.graph import Graph
 from cutserver.expressions.minorants import Minorants, new_minorants
 from cutserver.expressions.relax import Site, relax
-from cutserver.geometry.box import Box, local_bounds
-from cutserver.geometry.pool import Pool, begin, commit, loosen, put
-from cutserver.geometry.rounding import INF, mul_up
-from cutserver.jit import kernel
+from cutserver.numerics.rounding import INF, mul_up
 from cutserver.options import Family
-from cutserver.structure import Structure
+from cutserver.runtime.jit import kernel
 
 _FAMILY = int(Family.EXPRESSION)
 _NO_OUTPUT = np.zeros((0, 2, 1))

@@ -6,17 +6,17 @@ through it. It needs finite bounds on x and y. A product that a closed form has 
 A square's hull is the POWER family's cuts and the bounds on x and z, so for squares this family adds those bounds.
 """
 
-from cutserver.call import Call, Separate
-from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
-from cutserver.geometry.box import Box, local_bound
-from cutserver.geometry.intervals import product
-from cutserver.geometry.nearest import ON_THE_HULL, Vector, deepest
-from cutserver.geometry.pool import Pool, begin, commit, put, worthwhile
-from cutserver.geometry.region import MAX_VERTICES, Region, contains, find_vertices, is_bounded, is_plain
-from cutserver.jit import inline, kernel
+from cutserver.context.box import Box, local_bound
+from cutserver.context.call import Call, Separate
+from cutserver.context.planar import Planar, cut_along, point_of, region_of
+from cutserver.context.pool import Pool, begin, commit, put, worthwhile
+from cutserver.context.structure import Structure
+from cutserver.geometry.product.nearest import ON_THE_HULL, Vector, deepest
+from cutserver.geometry.product.region import MAX_VERTICES, Region, contains, find_vertices, is_bounded, is_plain
+from cutserver.numerics.intervals import product
 from cutserver.options import Family
 from cutserver.problem import Products
-from cutserver.structure import Structure
+from cutserver.runtime.jit import inline, kernel
 
 _FAMILY = int(Family.HULL)
 

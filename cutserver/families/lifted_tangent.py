@@ -10,17 +10,17 @@ tangents; this family searches each arc for the one most violated for its norm.
 
 import math
 
-from cutserver.call import Separate
-from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
-from cutserver.geometry.box import Box
-from cutserver.geometry.orthant import Unit, below_curve, binds_below, cap, from_unit, to_unit
-from cutserver.geometry.pool import Pool
-from cutserver.geometry.region import find_vertices, is_plain
-from cutserver.geometry.rounding import clamp
-from cutserver.jit import helper, inline, kernel
+from cutserver.context.box import Box
+from cutserver.context.call import Separate
+from cutserver.context.planar import Planar, cut_along, point_of, region_of
+from cutserver.context.pool import Pool
+from cutserver.context.structure import Structure
+from cutserver.geometry.product.orthant import Unit, below_curve, binds_below, cap, from_unit, to_unit
+from cutserver.geometry.product.region import find_vertices, is_plain
+from cutserver.numerics.rounding import clamp
 from cutserver.options import Family
 from cutserver.problem import Products
-from cutserver.structure import Structure
+from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.LIFTED_TANGENT)
 _STEPS = 5  # of golden section; the start is good, and the depth is flat at its maximum

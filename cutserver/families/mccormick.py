@@ -7,16 +7,18 @@ Each needs only its own two bounds to be finite.
 """
 
 from cutserver.arrays import Flags
-from cutserver.call import Call, Separate
-from cutserver.geometry.box import Box, local_bound
-from cutserver.geometry.pool import Pool, commit_plane
-from cutserver.geometry.rounding import INF, div_up, mul_down, mul_up
-from cutserver.jit import inline, kernel
+from cutserver.context.box import Box, local_bound
+from cutserver.context.call import Call, Separate
+from cutserver.context.pool import Pool, commit_plane
+from cutserver.context.structure import Structure
+from cutserver.numerics.rounding import INF, div_up, mul_down, mul_up
 from cutserver.options import Family
 from cutserver.problem import Products
-from cutserver.structure import Structure
+from cutserver.runtime.jit import inline, kernel
 
 _FAMILY = int(Family.MCCORMICK)
+_LOWER_LOWER, _UPPER_LOWER, _LOWER_UPPER, _UPPER_UPPER = 1, 2, 4, 8  # a facet, by the bounds of x and y that it takes
+_ALL_FACETS = 15
 
 
 @inline
@@ -45,16 +47,18 @@ def _separate(products: Products, first: int, last: int, box: Box, pool: Pool, s
         left, right, down, up = px - box.lower[x], box.upper[x] - px, py - box.lower[y], box.upper[y] - py
         # One bit a violated facet, gathered without branches, which a random point would defeat.
         violated = (
-            (excess > left * down)
-            + 2 * (-excess > right * down)
-            + 4 * (-excess > left * up)
-            + 8 * (excess > right * up)
+            _LOWER_LOWER * (excess > left * down)
+            + _UPPER_LOWER * (-excess > right * down)
+            + _LOWER_UPPER * (-excess > left * up)
+            + _UPPER_UPPER * (excess > right * up)
         )
-        violated = 15 if pool.state.starting else violated
+        violated = _ALL_FACETS if pool.state.starting else violated
         while violated:
-            facet = violated & -violated
+            facet = violated & -violated  # the lowest bit
             violated ^= facet
-            settled[term] |= _facet(products, term, facet & 10 != 0, facet & 12 != 0, box, pool)
+            x_upper = facet in (_UPPER_LOWER, _UPPER_UPPER)
+            y_upper = facet in (_LOWER_UPPER, _UPPER_UPPER)
+            settled[term] |= _facet(products, term, x_upper, y_upper, box, pool)
 
 
 def prepare(structure: Structure) -> Separate | None:

@@ -14,15 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints
-from cutserver.call import Call, Separate
-from cutserver.geometry.box import Box, local_bounds
-from cutserver.geometry.heap import Heap, new_heap, push, replace_least
-from cutserver.geometry.network import Network, network_of, on_cycles, put_arc
-from cutserver.geometry.pool import Pool, begin, commit, loosen, put, put_product
-from cutserver.geometry.rounding import INF, ULP, add_up, div_down, mul_up
-from cutserver.jit import helper, inline, kernel
+from cutserver.context.box import Box, local_bounds
+from cutserver.context.call import Call, Separate
+from cutserver.context.drafting import put_arc
+from cutserver.context.pool import Pool, begin, commit, loosen, put, put_product
+from cutserver.context.structure import Structure
+from cutserver.geometry.network import Network, network_of, on_cycles
+from cutserver.numerics.rounding import INF, ULP, add_up, div_down, mul_up
 from cutserver.options import Family
-from cutserver.structure import Structure
+from cutserver.runtime.heap import Heap, new_heap, push, replace_least
+from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.ODD_CYCLE)
 _LEAST_VIOLATION = 1e-7  # in the scaled form, where the right side is 1

@@ -8,16 +8,16 @@ and, if uY is infinite, X·Y ≥ X² + lX·(Y − X). A row a·x + b·y ≤ c ta
 improves the lower envelope if a·b < 0 and the upper one otherwise. It does nothing for a product without rows.
 """
 
-from cutserver.call import Call, Separate
-from cutserver.geometry.bilinear import Planar, cut_along, point_of, region_of
-from cutserver.geometry.box import Box
-from cutserver.geometry.pool import Pool, worthwhile
-from cutserver.geometry.region import Region, find_vertices
-from cutserver.geometry.rounding import INF, clamp
-from cutserver.jit import inline, kernel
+from cutserver.context.box import Box
+from cutserver.context.call import Call, Separate
+from cutserver.context.planar import Planar, cut_along, point_of, region_of
+from cutserver.context.pool import Pool, worthwhile
+from cutserver.context.structure import Structure
+from cutserver.geometry.product.region import Region, find_vertices
+from cutserver.numerics.rounding import INF, clamp
 from cutserver.options import Family
 from cutserver.problem import Products
-from cutserver.structure import Structure
+from cutserver.runtime.jit import inline, kernel
 
 _FAMILY = int(Family.PERSPECTIVE)
 

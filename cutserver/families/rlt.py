@@ -12,20 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Ints, grouped, owners
-from cutserver.call import Call, NodeRows, Separate
-from cutserver.geometry.box import Box, local_bound
-from cutserver.geometry.network import Network, put_arc
-from cutserver.geometry.planes import best_corner, put_plane
-from cutserver.geometry.pool import Pool, begin, commit, put, put_product, worthwhile
-from cutserver.geometry.rounding import INF, mul_up
-from cutserver.jit import helper, inline, kernel
+from cutserver.context.box import Box, local_bound
+from cutserver.context.call import Call, NodeRows, Separate
+from cutserver.context.drafting import best_corner, put_arc, put_plane
+from cutserver.context.pool import Pool, begin, commit, put, put_product, worthwhile
+from cutserver.context.structure import Structure
+from cutserver.geometry.network import Network
+from cutserver.numerics.rounding import INF, mul_up
 from cutserver.options import Family
 from cutserver.problem import Rows
-from cutserver.structure import Structure
+from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.RLT)
 _WORK = 30  # row entries visited for each entry and arc of the problem, beyond a fixed allowance
 _ALLOWANCE = 300_000
+_LEAST_SQUARED_NORM = 1e-12  # stands in for a norm that is known only once the cut is drafted
 _LONGEST_ROW = 200  # longer rows give cuts too dense to pay
 
 
@@ -100,6 +101,33 @@ def _multiply(
     return local
 
 
+@inline
+def _try_row(
+    rows: Rows, row: int, is_global: bool, x: int, network: Network, work: _Work, box: Box, pool: Pool
+) -> None:
+    """Commit the violated products of a row's two sides with the two bounds of x."""
+    activity, plus, minus, exact = _errors(rows, row, x, network, work, box)
+    # An equation whose products all have columns is multiplied by x itself, which needs no bound.
+    equation = exact and rows.lower[row] == rows.upper[row]
+    if pool.state.starting and not equation:
+        return
+    for at_upper in (False, True):
+        if equation and at_upper:
+            break
+        direction = -1.0 if at_upper else 1.0
+        bound = box.upper[x] if at_upper else box.lower[x]
+        if equation:
+            bound = 0.0
+        for sign in (1.0, -1.0):
+            side = rows.upper[row] if sign > 0.0 else -rows.lower[row]
+            violation = (sign * activity - side) * direction * (box.point[x] - bound)
+            violation += plus if sign == direction else minus
+            if abs(side) + abs(bound) < INF and worthwhile(pool, violation, _LEAST_SQUARED_NORM):
+                local = _multiply(rows, row, x, (sign, direction), bound, network, work, box, pool)
+                local |= not is_global or (not equation and local_bound(box, x, at_upper))
+                commit(pool, box, _FAMILY, local)
+
+
 @kernel
 def _separate(rows: Rows, global_rows: int, network: Network, work: _Work, box: Box, pool: Pool) -> None:
     budget = _ALLOWANCE + _WORK * (len(rows.column) + len(network.z))
@@ -112,25 +140,14 @@ def _separate(rows: Rows, global_rows: int, network: Network, work: _Work, box: 
             partner = network.neighbour[arc]
             for at in range(work.start[partner], work.start[partner + 1]):
                 row = work.row[at]
-                budget -= 1 if work.seen[row] == x else rows.start[row + 1] - rows.start[row]
+                is_new = work.seen[row] != x
+                budget -= rows.start[row + 1] - rows.start[row] if is_new else 1
                 if budget < 0:
                     pool.state.lost += 1
                     return
-                if work.seen[row] == x:
-                    continue
-                work.seen[row] = x
-                activity, plus, minus, exact = _errors(rows, row, x, network, work, box)
-                equation = exact and rows.lower[row] == rows.upper[row]
-                for case in range(2 if equation else 0 if pool.state.starting else 4):
-                    sign, direction = -1.0 if case & 1 else 1.0, -1.0 if case & 2 else 1.0
-                    side = rows.upper[row] if sign > 0.0 else -rows.lower[row]
-                    bound = 0.0 if equation else box.upper[x] if case & 2 else box.lower[x]
-                    violation = (sign * activity - side) * direction * (box.point[x] - bound)
-                    violation += plus if sign == direction else minus
-                    if abs(side) + abs(bound) < INF and worthwhile(pool, violation, 1e-12):
-                        local = _multiply(rows, row, x, (sign, direction), bound, network, work, box, pool)
-                        local |= row >= global_rows or (not equation and local_bound(box, x, case & 2 != 0))
-                        commit(pool, box, _FAMILY, local)
+                if is_new:
+                    work.seen[row] = x
+                    _try_row(rows, row, row < global_rows, x, network, work, box, pool)
 
 
 def _index(rows: Rows, columns: int) -> _Work:

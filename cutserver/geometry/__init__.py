@@ -1,1 +1,1 @@
-"""What the families share: rounding, intervals, curves, the cut pool, and the set of one product."""
+"""Shapes that families cut along, with no knowledge of a call: one product, corners, planes and networks."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints
-from cutserver.geometry.rounding import INF
-from cutserver.jit import helper, inline
+from cutserver.numerics.rounding import INF
+from cutserver.runtime.jit import helper, inline
 
 MAX_FACTORS = 10
 MAX_PARTS = 16

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints, grouped
-from cutserver.geometry.pool import Pool, put
-from cutserver.geometry.rounding import TINY, ULP, add_up, div_up, product_error
-from cutserver.jit import helper, kernel
 from cutserver.problem import Products
+from cutserver.runtime.jit import kernel
 
 
 class Network(NamedTuple):
@@ -57,12 +55,3 @@ def on_cycles(products: Products, columns: int) -> Products:
         _peel(network, degree, np.empty(columns, np.int64))
     keep = np.minimum(degree[products.x], degree[products.y]) > 1
     return Products(*(field[keep] for field in products))
-
-
-@helper
-def put_arc(pool: Pool, network: Network, arc: int, a: float, b: float) -> None:
-    """Add exactly a·b times the arc's product to the draft's left side, through the product's column."""
-    weight, error, scale = a * b, product_error(a, b), network.scale[arc]
-    if abs(scale) != 1.0:
-        error = add_up(div_up(error, abs(scale)), abs(weight / scale) * ULP + TINY)
-    put(pool, network.z[arc], weight / scale, error)

@@ -1,15 +1,13 @@
 """Certified planes under a product f·g on a box: McCormick's, and the composite ones that use estimators.
 
 The composite inequalities are He and Tawarmalani's, in the form that Wilhelm and Stuber use. With estimators
-u ≤ min(f, a) and v ≤ min(g, b), each reads side·f·g ≥ A·u + B·v + C·f + D·g + E with A, B ≥ 0.
+u ≤ min(f, a) and v ≤ min(g, b), each reads sign·f·g ≥ A·u + B·v + C·f + D·g + E with A, B ≥ 0.
 """
 
 from typing import NamedTuple
 
-from cutserver.geometry.box import Box, inside, local_bound, local_bounds
-from cutserver.geometry.pool import Pool, loosen, put_product
-from cutserver.geometry.rounding import INF, TINY, ULP, mul_up
-from cutserver.jit import helper, inline
+from cutserver.numerics.rounding import INF, TINY, ULP
+from cutserver.runtime.jit import helper, inline
 
 
 class Factor(NamedTuple):
@@ -24,10 +22,10 @@ Weights = tuple[float, float, float, float]  # A, B, C, D
 
 
 @inline
-def composite_plane(which: int, side: float, f: Factor, g: Factor) -> tuple[Weights, float]:
+def composite_plane(which: int, sign: float, f: Factor, g: Factor) -> tuple[Weights, float]:
     """One of the four inequalities for a side, and its constant before certification."""
     (lf, a, uf), (lg, b, ug) = f, g
-    if side > 0.0:
+    if sign > 0.0:
         if which == 0:
             return (ug - b, uf - a, b, a), a * b - a * ug - b * uf
         if which == 1:
@@ -45,7 +43,7 @@ def composite_plane(which: int, side: float, f: Factor, g: Factor) -> tuple[Weig
 
 
 @helper
-def plane_constant(side: float, weights: Weights, f: Factor, g: Factor) -> float:
+def plane_constant(sign: float, weights: Weights, f: Factor, g: Factor) -> float:
     """The certified E for any weights with A, B ≥ 0, on finite ranges.
 
     The worst u and v are min(f, a) and min(g, b). What is left is bilinear on each cell of a 2 × 2 grid, so its least
@@ -56,36 +54,9 @@ def plane_constant(side: float, weights: Weights, f: Factor, g: Factor) -> float
     for x in (f.lower, f.cap, f.upper):
         u, fx = on_u * min(x, f.cap), on_f * x
         for y in (g.lower, g.cap, g.upper):
-            w, v, gy = side * x * y, on_v * min(y, g.cap), on_g * y
+            w, v, gy = sign * x * y, on_v * min(y, g.cap), on_g * y
             size = abs(w) + abs(u) + abs(v) + abs(fx) + abs(gy)
             if not size < INF:
                 return -INF
             best = min(best, w - u - v - fx - gy - (4.0 * ULP * size + TINY))
     return best
-
-
-@inline
-def best_corner(box: Box, x: int, y: int, weight: float) -> tuple[float, float, bool]:
-    """The (a, b) for which weight·(b·x + a·y − a·b) ≤ weight·x·y is highest at the point, and whether it is local.
-
-    For a square the same form gives the tangent or the secant. a or b is infinite where there is no such plane.
-    """
-    if x == y:
-        if weight > 0.0:
-            return inside(box, x), inside(box, x), False
-        return box.lower[x], box.upper[x], local_bounds(box, x)
-    flip = weight < 0.0
-    a, b = box.lower[x], box.upper[y] if flip else box.lower[y]
-    c, d = box.upper[x], box.lower[y] if flip else box.upper[y]
-    px, py = box.point[x], box.point[y]
-    if abs(a) + abs(b) < INF and not abs(px - c) * abs(py - d) < abs(px - a) * abs(py - b):
-        return a, b, local_bound(box, x, False) or local_bound(box, y, flip)
-    return c, d, local_bound(box, x, True) or local_bound(box, y, not flip)
-
-
-@helper
-def put_plane(pool: Pool, x: int, y: int, weight: float, a: float, b: float) -> None:
-    """Add weight·(b·x + a·y − a·b) to the draft's left side."""
-    put_product(pool, x, weight, b)
-    put_product(pool, y, weight, a)
-    loosen(pool, mul_up(mul_up(weight, a), b) if b > 0.0 else mul_up(mul_up(-weight, a), -b))

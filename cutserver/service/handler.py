@@ -9,6 +9,7 @@ from typing import Any
 import grpc
 
 from cutserver import wire
+from cutserver.engine.session import Session, description
 from cutserver.errors import InvalidRequest, LimitExceeded
 from cutserver.service import logs
 from cutserver.service.limits import PER_DEPENDENCY, Quota, Refused, admit
@@ -16,7 +17,6 @@ from cutserver.service.metrics import Metrics
 from cutserver.service.security import Guard
 from cutserver.service.settings import Limits
 from cutserver.service.watchdog import Conversation, Watchdog
-from cutserver.session import Session, description
 from cutserver.v1 import cutserver_pb2 as pb
 
 

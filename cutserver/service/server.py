@@ -2,37 +2,33 @@
 
 import gc
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from cutserver import wire
+from cutserver.engine.warmup import warm_up
 from cutserver.service import logs
 from cutserver.service.handler import Handler
 from cutserver.service.metrics import Metrics
 from cutserver.service.security import Guard, credentials
 from cutserver.service.settings import Settings, StartError
-from cutserver.warmup import warm_up
 
 _SPARE_THREADS = 16  # to refuse calls and answer health checks while every slot is taken
 
 
 def compile_kernels() -> None:
-    """Loading them is most of a later start, so two things that it does not need are held back meanwhile: frequent
-    garbage collections, and numba's import of scipy's BLAS, which no kernel calls."""
-    with ExitStack() as restore:
-        restore.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(200_000)
-        if "scipy.linalg" not in sys.modules:
-            sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-            restore.callback(sys.modules.pop, "scipy.linalg")
+    """Loading them makes many objects and no garbage, so collections are held back meanwhile."""
+    threshold = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
         warm_up(logs.info)
+    finally:
+        gc.set_threshold(*threshold)
 
 
 def stop_signal() -> threading.Event:

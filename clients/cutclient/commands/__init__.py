@@ -1,1 +1,1 @@
-"""One module for each subcommand of `cutclient`. They import what they need when they run, so that --help is quick."""
+"""The command line. Each subcommand imports what it needs when it runs, so that --help is quick."""

@@ -41,7 +41,7 @@ def load(
     """Put load on a server, and report its throughput and latency."""
     from rich.console import Console
 
-    from cutclient.channel import Endpoint
+    from cutclient.connection.channel import Endpoint
     from cutclient.load import drive, report, workload
 
     for flag, value in (("--seconds", seconds), ("--rate", rate)):
@@ -67,7 +67,7 @@ def load(
 
 
 def _reach(server: str, security: dict[str, Any]) -> None:
-    from cutclient.connection import connect
+    from cutclient.connection.connect import connect
 
     give_up = time.monotonic() + (_START_SECONDS if server == _LOCAL else 0.0)
     while True:

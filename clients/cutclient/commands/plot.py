@@ -40,7 +40,7 @@ def plot(
     """Draw a product's hull and cuts, or a function's relaxations."""
     import numpy as np
 
-    from cutclient.connection import connect
+    from cutclient.connection.connect import connect
     from cutclient.plot.function import draw_function
     from cutclient.plot.term import draw_term
     from cutserver.options import Family, Options

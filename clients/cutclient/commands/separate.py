@@ -21,7 +21,7 @@ def separate(
     """Make one call, with protobuf's JSON in and out."""
     from google.protobuf import json_format
 
-    from cutclient.connection import connect
+    from cutclient.connection.connect import connect
     from cutclient.model.files import read_text
     from cutserver.v1 import cutserver_pb2 as pb
 

@@ -16,8 +16,8 @@ from cutclient.errors import ModelError
 from cutserver.text import printable
 
 if TYPE_CHECKING:
-    from cutclient.outcome import Outcome
-    from cutclient.run import Progress
+    from cutclient.solvers.outcome import Outcome
+    from cutclient.solvers.run import Progress
 
 _SHOWN_VALUES = 20
 
@@ -61,15 +61,17 @@ def solve(
     tls_key: shared.TlsKey = None,
 ) -> None:
     """Solve a model to global optimality."""
-    from cutclient import connection, recording, solvers
-    from cutclient.model import solution_file
-    from cutclient.redirect import redirected
+    from cutclient.commands import solution_file
+    from cutclient.connection.connect import connect
+    from cutclient.connection.recording import Recorder
+    from cutclient.libscip.redirect import redirected
+    from cutclient.solvers.job import Job
 
     for output in filter(None, (write_solution, record)):
         if output.resolve() in (file.resolve(), debug_solution and debug_solution.resolve()):
             raise ModelError(f"{output} is an input of this solve; choose another name to write to")
     shared.require_writable(write_solution, record)
-    job = solvers.Job(
+    job = Job(
         file,
         solver,
         families=families or (),
@@ -86,9 +88,9 @@ def solve(
         service = None
         if solver != "scip-alone":
             service = stack.enter_context(
-                connection.connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
+                connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
             )
-            service = stack.enter_context(recording.Recorder(service, record)) if record else service
+            service = stack.enter_context(Recorder(service, record)) if record else service
         stack.enter_context(redirected(1, 2))  # SCIP answers Ctrl-C on standard output.
         outcome = job.run(service, stack.enter_context(_live_progress()))
     print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))

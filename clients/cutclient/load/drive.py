@@ -11,10 +11,10 @@ from typing import Any
 
 import grpc
 
-from cutclient.channel import SEPARATE, Endpoint
+from cutclient.connection.channel import SEPARATE, Endpoint
+from cutclient.connection.stream import Stream
 from cutclient.errors import ServiceUnavailable
 from cutclient.load.workload import Request
-from cutclient.stream import Stream
 
 _TIMEOUT = 30.0
 _PAUSE_AFTER_ERROR = 0.05

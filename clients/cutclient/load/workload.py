@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from cutclient.connection.recording import read_recording
 from cutclient.errors import ModelError
 from cutclient.load.synthetic import synthetic
-from cutclient.recording import read_recording
 from cutserver import wire
 from cutserver.arrays import Floats, owners
 from cutserver.options import Options

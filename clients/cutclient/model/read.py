@@ -9,11 +9,11 @@ from typing import Any
 import pyscipopt
 
 from cutclient.errors import ModelError
+from cutclient.libscip import calls
+from cutclient.libscip.redirect import redirected
 from cutclient.model.build import Model
 from cutclient.model.expression import FUNCTIONS, Constraint, Expression, Variable, weighted_sum
 from cutclient.model.files import UNDECODED, clean_copy
-from cutclient.redirect import redirected
-from cutclient.scip import native
 from cutserver.arrays import as_bound
 
 _KINDS = {"SOS1": "an SOS", "SOS2": "an SOS", "indicator": "an indicator", "bounddisjunction": "a semi-continuous"}
@@ -68,7 +68,7 @@ def from_scip(scip: Any) -> Model:
     for constraint in scip.getConss():
         kind = constraint.getConshdlrName()
         if kind == "nonlinear":
-            body = _expression(native.expression_of(constraint.ptr()), ours)
+            body = _expression(calls.expression_of(constraint.ptr()), ours)
         elif constraint.isLinearType():
             operands = [_variable(variable.ptr(), ours) for variable in scip.getConsVars(constraint) or ()]
             body = weighted_sum(operands, scip.getConsVals(constraint) if operands else ())
@@ -80,32 +80,32 @@ def from_scip(scip: Any) -> Model:
 
 
 def _variable(pointer: int, ours: dict[int, Variable]) -> Expression:
-    return ours[pointer] if pointer in ours else 1 - ours[native.negation_of(pointer)]
+    return ours[pointer] if pointer in ours else 1 - ours[calls.negation_of(pointer)]
 
 
 def _expression(root: int, ours: dict[int, Variable]) -> Expression:
     done: dict[int, Expression] = {}
-    for node in native.walk([root]):
-        operands = [done[child] for child in node.children]
-        if node.kind == "var":
-            expression = _variable(native.variable_of(node.pointer), ours)
-        elif node.kind == "val":
-            expression = weighted_sum((), (), native.number_of(node))
-        elif node.kind == "sum":
-            expression = weighted_sum(operands, native.weights_of(node), native.number_of(node))
-        elif node.kind == "prod":
+    for part in calls.walk([root]):
+        operands = [done[child] for child in part.children]
+        if part.kind == "var":
+            expression = _variable(calls.variable_of(part.pointer), ours)
+        elif part.kind == "val":
+            expression = weighted_sum((), (), calls.number_of(part))
+        elif part.kind == "sum":
+            expression = weighted_sum(operands, calls.weights_of(part), calls.number_of(part))
+        elif part.kind == "prod":
             expression = (
                 Expression("product", tuple(operands)) if operands else weighted_sum((), (), 1.0)
-            ) * native.number_of(node)
-        elif node.kind == "pow":
-            expression = operands[0] ** native.number_of(node)
-        elif node.kind == "signpower":
-            expression = operands[0] * abs(operands[0]) ** (native.number_of(node) - 1)
-        elif node.kind in FUNCTIONS:
-            expression = Expression(node.kind, (operands[0],))
+            ) * calls.number_of(part)
+        elif part.kind == "pow":
+            expression = operands[0] ** calls.number_of(part)
+        elif part.kind == "signpower":
+            expression = operands[0] * abs(operands[0]) ** (calls.number_of(part) - 1)
+        elif part.kind in FUNCTIONS:
+            expression = Expression(part.kind, (operands[0],))
         else:
-            raise ModelError(f"the model uses the operator {node.kind!r}, which cannot be solved here")
+            raise ModelError(f"the model uses the operator {part.kind!r}, which cannot be solved here")
         if not math.isfinite(expression._constant):
             raise ModelError(f"the model has the constant {expression._constant}")
-        done[node.pointer] = expression
+        done[part.pointer] = expression
     return done[root]

@@ -12,8 +12,8 @@ from cutclient.errors import ModelError
 from cutclient.model.build import Model
 from cutclient.model.expression import Expression, cos, exp, log, sin, sqrt, total
 from cutclient.model.program import Program
+from cutclient.model.relaxations import relax
 from cutclient.plot.figure import new_figure, save
-from cutclient.relaxations import relax
 from cutserver.arrays import Floats
 
 _OPERATORS: dict[type, Callable[..., Any]] = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from cutclient.connection.interface import Service
 from cutclient.errors import ModelError
-from cutclient.interface import Service
 from cutclient.plot.figure import new_figure, save
 from cutserver.arrays import Floats
 from cutserver.options import Family, Options

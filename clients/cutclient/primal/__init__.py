@@ -1,1 +1,1 @@
-"""Finding good solutions, for both of our solvers."""
+"""Finding good solutions, for the solvers and for `strengthen`."""

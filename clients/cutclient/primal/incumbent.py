@@ -5,15 +5,19 @@ import math
 import numpy as np
 
 from cutclient.model.program import TOLERANCE, Program
-from cutclient.run import Run
 from cutserver.arrays import Floats
 
 _LARGEST = 1e18  # an objective goes into rows, where 1e20 would read as infinite
 
 
+def allowance(gap: float, objective: float) -> float:
+    """How far below an objective a bound may lie for it to count as optimal."""
+    return max(gap, 1e-9) * max(1.0, abs(objective))
+
+
 class Incumbent:
-    def __init__(self, program: Program, run: Run) -> None:
-        self._program, self._run = program, run
+    def __init__(self, program: Program, gap: float) -> None:
+        self._program, self._gap = program, gap
         self.x: Floats | None = None
         self.value = self.cutoff = math.inf  # a node whose bound reaches `cutoff` cannot matter
 
@@ -25,5 +29,5 @@ class Incumbent:
         value, violation = program.assess(x)
         if violation > 0.9 * TOLERANCE or abs(value) > _LARGEST or not value < self.value - 1e-12 * abs(value):
             return False
-        self.x, self.value, self.cutoff = x + 0.0, value, value - 0.99 * self._run.allowance(value)
+        self.x, self.value, self.cutoff = x + 0.0, value, value - 0.99 * allowance(self._gap, value)
         return True

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cutclient.clock import Clock
 from cutclient.highs import Status, load, new_highs, optimise
 from cutclient.model.program import TOLERANCE, Program
-from cutclient.run import Run
 from cutserver.arrays import Flags, Floats, grouped, owners
 from cutserver.problem import Rows
 
@@ -15,8 +15,8 @@ _MIP_NODES = 100
 
 
 class Linearised:
-    def __init__(self, program: Program, run: Run) -> None:
-        self._program, self._run, self._highs = program, run, new_highs()
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self._program, self._clock, self._highs = program, clock, new_highs()
         start, column = program.tape.pattern
         self._row, self._column, self._size = owners(start), column, len(program.lower)
         # Each nonlinear constraint gets two slack columns, after the variables.
@@ -125,7 +125,7 @@ class Linearised:
         if basis is not None:
             highs.setBasis(basis)
         self.solves += 100 if mixed else 1
-        status = optimise(highs, self._run)
+        status = optimise(highs, self._clock)
         solution = highs.getSolution()
         if status != Status.kOptimal and not (status == Status.kSolutionLimit and solution.value_valid):
             return None

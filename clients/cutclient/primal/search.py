@@ -1,12 +1,14 @@
 """When to look for solutions, and how. Effort is counted, not timed, so that a solve repeats exactly."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from cutclient.clock import Clock
 from cutclient.model.program import Program
 from cutclient.primal.incumbent import Incumbent
 from cutclient.primal.linearised import Linearised
 from cutclient.primal.smooth import descend
-from cutclient.run import Run
 from cutserver.arrays import Floats
 
 _DENSE_WORK = 60**2 * 150  # variables squared times constraints, up to which SLSQP's dense steps are quick
@@ -16,11 +18,29 @@ _ALWAYS_CREEPS = 4  # times in a row; then successive LPs get only one turn in e
 _STUCK = 2  # failures in a row; then every other start is random, since LP points can all lie in one basin
 
 
+class _Schedule(NamedTuple):
+    """The first `turns` of every `period` turns."""
+
+    turns: int
+    period: int
+
+    def is_due(self, turn: int) -> bool:
+        return turn % self.period < self.turns
+
+
+_COVER_FOR_INTEGERS = _Schedule(2, 4)  # two in a row, so that each of the two covers is used
+_COVER_FOR_VARIETY = _Schedule(1, 5)
+_FROM_THE_RELAXATION = _Schedule(1, 2)  # while stuck; the other turns start at random
+_FROM_THE_INCUMBENT = _Schedule(1, 2)  # without constraints, where shaking it is cheap
+_LPS_THOUGH_THEY_CREEP = _Schedule(1, 8)
+_SLSQP_THOUGH_LPS_ENDED = _Schedule(1, 4)
+
+
 class PrimalSearch:
-    def __init__(self, program: Program, run: Run) -> None:
-        self._program, self._run = program, run
-        self.incumbent = Incumbent(program, run)
-        self._linearised = Linearised(program, run)
+    def __init__(self, program: Program, clock: Clock, gap: float = 0.0) -> None:
+        self._program, self._clock = program, clock
+        self.incumbent = Incumbent(program, gap)
+        self._linearised = Linearised(program, clock)
         self._random = np.random.default_rng(0)
         self._evaluations = self._turn = self._failures = self._creeps = 0
         self._tried: set[bytes] = set()
@@ -50,12 +70,12 @@ class PrimalSearch:
         else:
             rounded = np.where(program.integer, np.clip(x.round(), np.ceil(lower - 1e-6), np.floor(upper + 1e-6)), x)
             fractional = np.abs(rounded - x).max(initial=0.0) > 1e-6
-            if (fractional and self._turn % 4 < 2) or (self._turn % 5 == 0 and not program.integer.any()):
+            if self._is_time_to_fix_a_cover(fractional):
                 found = self._linearised.fix_cover(rounded, lower, upper, self._turn)
                 if found is not None:
                     self.incumbent.offer(found)
                     rounded = np.where(program.integer, found.round(), found)
-            if self._failures >= _STUCK and self._turn % 2:
+            if self._failures >= _STUCK and not _FROM_THE_RELAXATION.is_due(self._turn):
                 rounded = np.where(program.integer, rounded, self._anywhere_near(rounded, lower, upper))
             self.polish(rounded, lower, upper)
         self._failures = 0 if self.incumbent.value < before else self._failures + 1
@@ -72,13 +92,13 @@ class PrimalSearch:
             return
         # Successive LPs end quickly at a vertex but creep towards any other optimum, where SLSQP is better.
         is_small = free**2 * (free + len(program.bodies)) <= _DENSE_WORK
-        if is_small and self._creeps >= _ALWAYS_CREEPS and self._turn % 8:
+        if is_small and self._creeps >= _ALWAYS_CREEPS and not _LPS_THOUGH_THEY_CREEP.is_due(self._turn):
             self._descend(x, lower, upper)
             return
         x, crept = self._linearised.descend(x, lower, upper)
         self._creeps = self._creeps + 1 if crept else 0
         improved = self.incumbent.offer(x)
-        if is_small and (crept or improved or self.incumbent.x is None or self._turn % 4 == 0):
+        if is_small and (crept or improved or self.incumbent.x is None or _SLSQP_THOUGH_LPS_ENDED.is_due(self._turn)):
             self._descend(x, lower, upper)
 
     def proves_unbounded(self) -> bool:
@@ -86,8 +106,14 @@ class PrimalSearch:
         x = self.incumbent.x
         return x is not None and any(self._linearised.has_ray(x, turn) for turn in range(2))
 
+    def _is_time_to_fix_a_cover(self, fractional: bool) -> bool:
+        """A linear sub-problem is the best way to whole integers, and otherwise only a change of starting point."""
+        if self._program.integer.any():
+            return fractional and _COVER_FOR_INTEGERS.is_due(self._turn)
+        return _COVER_FOR_VARIETY.is_due(self._turn)
+
     def _descend(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        x, evaluations = descend(self._program, x, lower, upper, self._run)
+        x, evaluations = descend(self._program, x, lower, upper, self._clock)
         self._evaluations += evaluations
         self.incumbent.offer(x)
         return x
@@ -99,7 +125,7 @@ class PrimalSearch:
     def _unconstrained(self, x: Floats, lower: Floats, upper: Floats) -> None:
         """Descend, round, and try single moves; every other time from a shaken incumbent instead."""
         integer = self._program.integer
-        if self._turn % 2 == 0 and self.incumbent.x is not None:
+        if _FROM_THE_INCUMBENT.is_due(self._turn) and self.incumbent.x is not None:
             shaken = self._random.random(len(x)) < max(0.2, 1.5 / len(x))
             x = np.clip(np.where(shaken, self._anywhere_near(x, lower, upper), self.incumbent.x), lower, upper)
         x = self._descend(x, lower, upper)

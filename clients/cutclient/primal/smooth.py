@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
+from cutclient.clock import Clock
 from cutclient.model.program import Program
-from cutclient.run import Run
 from cutserver.arrays import Floats, owners
 
 # The objective is scaled by its slope at the start. Where it ends this much flatter, the solver has stopped too early
@@ -18,8 +18,8 @@ _FLATTER, _RESTARTS = 1e3, 4
 class _Restricted:
     """The program's functions and dense Jacobian in the free variables, kept for the last point."""
 
-    def __init__(self, program: Program, x: Floats, free: np.ndarray, run: Run) -> None:
-        self._tape, self._x, self._free, self._run = program.tape, x.copy(), free, run
+    def __init__(self, program: Program, x: Floats, free: np.ndarray, clock: Clock) -> None:
+        self._tape, self._x, self._free, self._clock = program.tape, x.copy(), free, clock
         start, self._column = program.tape.pattern
         self._row, self._shape = owners(start), (len(start) - 1, len(x))
         self._at: bytes | None = None
@@ -31,7 +31,7 @@ class _Restricted:
 
     def __call__(self, y: Floats) -> tuple[Floats, Floats]:
         if y.tobytes() != self._at:
-            self._run.check()
+            self._clock.check()
             values, entries = self._tape.jacobian(self.expand(y))
             jacobian = np.zeros(self._shape)
             jacobian[self._row, self._column] = entries
@@ -43,12 +43,12 @@ class _Restricted:
         return self._last
 
 
-def descend(program: Program, x: Floats, lower: Floats, upper: Floats, run: Run) -> tuple[Floats, int]:
+def descend(program: Program, x: Floats, lower: Floats, upper: Floats, clock: Clock) -> tuple[Floats, int]:
     """L-BFGS-B without constraints, SLSQP with them. Returns where it ended and the evaluations it took."""
     free = np.flatnonzero(lower < upper)
     if not len(free):
         return x, 0
-    at, box = _Restricted(program, x, free, run), Bounds(lower[free], upper[free])
+    at, box = _Restricted(program, x, free, clock), Bounds(lower[free], upper[free])
     y = x[free]
     for _ in range(_RESTARTS):
         scale = _scale(at, y)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from cutclient.libscip import calls
 from cutclient.model.columns import rows_from
-from cutclient.scip import native
 from cutclient.scip.plugin import global_bounds
 from cutserver.arrays import starts
 from cutserver.errors import InvalidRequest
@@ -28,7 +28,7 @@ class Mapping:
         terms = self._terms(scip)
         rows = self._rows(model) if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
-        self.native = native.Variables(scip, list(self._column), name, is_separator=True)
+        self.native = calls.Variables(scip, list(self._column), name, is_separator=True)
         self.problem: Problem | None = None
         if not any(len(factors) > 1 for _, factors, _ in terms):
             return
@@ -53,19 +53,19 @@ class Mapping:
         """Each product and whole power that has a column, with its factors' columns and powers."""
         terms = []
         factor: dict[int, tuple[int, int]] = {}  # by expression: a variable, and the power of it that it is
-        for node in native.walk(native.active_expressions(scip)):
-            own, scale = native.column_of(node.pointer), 1.0
-            listed = [factor[child] for child in node.children if child in factor]
-            if len(listed) < len(node.children) or node.kind not in ("pow", "prod"):
+        for part in calls.walk(calls.active_expressions(scip)):
+            own, scale = calls.column_of(part.pointer), 1.0
+            listed = [factor[child] for child in part.children if child in factor]
+            if len(listed) < len(part.children) or part.kind not in ("pow", "prod"):
                 listed = []
-            elif node.kind == "prod":
-                scale = native.number_of(node)
-            elif (exponent := native.number_of(node)) in range(2, 100):
-                factor[node.pointer] = listed[0] = (listed[0][0], listed[0][1] * int(exponent))
+            elif part.kind == "prod":
+                scale = calls.number_of(part)
+            elif (exponent := calls.number_of(part)) in range(2, 100):
+                factor[part.pointer] = listed[0] = (listed[0][0], listed[0][1] * int(exponent))
             else:
                 listed = []
             if own is not None and own in self._known:
-                factor[node.pointer] = (own, 1)
+                factor[part.pointer] = (own, 1)
                 if listed:
                     terms.append((self._number(own), [(self._number(v), power) for v, power in listed], scale))
         return terms

@@ -8,21 +8,10 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Variable
 
-from cutclient.run import Run, Stop
-from cutserver.arrays import INFINITE, Floats, as_bound
+from cutserver.arrays import INFINITE, Floats
 from cutserver.result import Result
 
 RESULT = pyscipopt.SCIP_RESULT
-STATUSES = {
-    "optimal": "optimal",
-    "gaplimit": "optimal",
-    "infeasible": "infeasible",
-    "unbounded": "unbounded",
-    "timelimit": "time_limit",
-    "nodelimit": "node_limit",
-    "totalnodelimit": "node_limit",
-    "userinterrupt": "interrupted",
-}
 
 
 def guarded(fallback: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -73,33 +62,3 @@ def apply_bounds(model: Any, variables: list[Any], reply: Result, lower: Floats,
                 return RESULT.CUTOFF
             result = RESULT.REDUCEDDOM if tightened else result
     return result
-
-
-def optimize(
-    model: Any, run: Run, sense: float, scip_sense: float = 1.0, refresh: Callable[[], None] = lambda: None
-) -> None:
-    """Solve within the run's limits, reporting progress. `refresh` brings the run up to date before each report."""
-    settings = run.settings
-    try:
-        run.check()
-    except Stop:
-        model.setParam("limits/time", 0.0)
-    else:
-        model.setParam("limits/time", min(run.seconds_left, 1e20))
-    model.setParam("limits/gap", min(settings.gap, 1e19))
-    model.setParam("limits/absgap", min(settings.gap, 1e19))
-    if settings.node_limit is not None:
-        model.setParam("limits/totalnodes", min(settings.node_limit, 2**62))
-    if run.progress:
-
-        def show(model: Any, event: Any) -> None:
-            objective, bound = (
-                scip_sense * as_bound(value) for value in (model.getPrimalbound(), model.getDualbound())
-            )
-            refresh()
-            run.report(model.getNTotalNodes(), objective, bound, sense)
-
-        model.attachEventHandlerCallback(
-            show, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
-        )
-    model.optimize()

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from cutclient.connection import connect
+from cutclient.connection.connect import connect
+from cutclient.connection.interface import Separator, Service
 from cutclient.errors import ModelError
-from cutclient.interface import Separator, Service
-from cutclient.scip import native
+from cutclient.libscip import calls
 from cutclient.scip.mapping import Mapping
 from cutclient.scip.pacing import Pacing
 from cutclient.scip.plugin import RESULT, apply_bounds, guarded, local_bounds
@@ -55,7 +55,7 @@ def strengthen(model: Any, server: Service | str | None = None, *, families: Ite
         raise ModelError(f"strengthen takes a pyscipopt.Model, not a {type(model).__name__}")
     if model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM:
         raise ModelError("call strengthen before optimize, or after freeTransform")
-    scip, report = native.handle(model), Report()
+    scip, report = calls.handle(model), Report()
     chosen = Options(families=families).families or _LACKING
     if f"separating/{_NAME}/freq" in model.getParams():
         raise ModelError("this model is strengthened already")

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from cutclient.scip import native
+from cutclient.libscip import calls
 
 _ALWAYS = {
     "heuristics/multistart/freq": -1,
@@ -36,22 +36,22 @@ def shape_of(model: Any) -> Shape:
     curved: set[int] = set()
     constants, products = set(), set()
     has_products = has_abs = is_nested = False
-    for node in native.walk(native.expression_of(each.ptr()) for each in constraints if each.isNonlinear()):
-        children = [child for child in node.children if child not in constants]
+    for part in calls.walk(calls.expression_of(each.ptr()) for each in constraints if each.isNonlinear()):
+        children = [child for child in part.children if child not in constants]
         factors = frozenset(variable[child] for child in children if child in variable)
-        if node.kind == "var":
-            variable[node.pointer] = native.variable_of(node.pointer)
+        if part.kind == "var":
+            variable[part.pointer] = calls.variable_of(part.pointer)
         elif not children:
-            constants.add(node.pointer)
-        elif node.kind == "sum" or (node.kind == "prod" and len(children) == 1):
+            constants.add(part.pointer)
+        elif part.kind == "sum" or (part.kind == "prod" and len(children) == 1):
             if not curved.isdisjoint(children):
-                curved.add(node.pointer)
+                curved.add(part.pointer)
             elif len(children) == 1 and factors:
-                variable[node.pointer] = variable[children[0]]
+                variable[part.pointer] = variable[children[0]]
         else:
-            curved.add(node.pointer)
-            has_abs |= node.kind == "abs"
-            has_products |= len(children) > 1 or (node.kind == "pow" and not factors)
+            curved.add(part.pointer)
+            has_abs |= part.kind == "abs"
+            has_products |= len(children) > 1 or (part.kind == "pow" and not factors)
             is_nested |= not curved.isdisjoint(children) or len(children) > max(len(factors), 2)
             if len(factors) > 1:
                 products.add(factors)
@@ -65,7 +65,7 @@ def tune(model: Any, shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = _ALWAYS.copy()
     for applies, settings in ((shape.is_dense, _DENSE), (shape.has_abs, _WITH_ABS), (shape.is_nested, _NESTED)):
         wanted |= settings if applies else {}
-    scip = native.handle(model)
-    changed = {name: value for name, value in wanted.items() if native.is_untouched(scip, name)}
+    scip = calls.handle(model)
+    changed = {name: value for name, value in wanted.items() if calls.is_untouched(scip, name)}
     model.setParams(changed)
     return changed

@@ -1,0 +1,42 @@
+"""The engine in this process."""
+
+import sys
+from functools import cache
+
+from cutclient.connection.interface import Reply, Separator, Service
+from cutserver import wire
+from cutserver.engine.engine import Engine
+from cutserver.engine.session import Session, description
+from cutserver.engine.warmup import warm_up
+from cutserver.options import Options
+from cutserver.problem import Node, Problem
+from cutserver.v1.cutserver_pb2 import DescribeResponse
+
+
+@cache
+def _warm_up_once() -> None:
+    warm_up(lambda notice: print(f"cutserver: {notice}", file=sys.stderr))
+
+
+class _EmbeddedSeparator(Separator):
+    def replace(self, problem: Problem) -> None:
+        super().replace(problem)
+        self._engine = Engine(problem)
+
+    def _ask(self, node: Node, options: Options) -> Reply:
+        result = self._engine.separate(node, options)
+        return lambda: result
+
+
+class Embedded(Service):
+    def __init__(self) -> None:
+        _warm_up_once()
+
+    def describe(self) -> DescribeResponse:
+        return description()
+
+    def _open(self, problem: Problem, options: Options) -> Separator:
+        return _EmbeddedSeparator(problem, options)
+
+    def _call(self, request: bytes) -> bytes:
+        return wire.encode_response(Session().answer(wire.parse_request(request)))

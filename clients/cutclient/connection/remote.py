@@ -1,0 +1,124 @@
+"""The service over gRPC. A reply depends only on its request, so a lost stream is simply opened again."""
+
+import random
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+
+from cutclient.connection.channel import DESCRIBE, SEPARATE, Endpoint, is_passing
+from cutclient.connection.interface import Reply, Separator, Service
+from cutclient.connection.stream import Stream
+from cutclient.errors import ServiceUnavailable
+from cutserver import wire
+from cutserver.options import Options
+from cutserver.problem import Node, Problem, shaped_node
+from cutserver.v1.cutserver_pb2 import DescribeResponse
+
+_FIRST_CONTACT_SECONDS = 5.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
+
+
+class Remote(Service):
+    def __init__(self, endpoint: Endpoint, timeout: float, retry_seconds: float) -> None:
+        self._endpoint, self._timeout, self._retry_seconds = endpoint, timeout, retry_seconds
+        self._channel, self._closed = endpoint.channel(), False
+        try:
+            self._unary(DESCRIBE, b"", min(timeout, _FIRST_CONTACT_SECONDS))
+        except grpc.RpcError as error:
+            self.close()
+            raise endpoint.explain(error) from None
+
+    def close(self) -> None:
+        self._closed = True
+        self._channel.close()
+
+    def describe(self) -> DescribeResponse:
+        return DescribeResponse.FromString(self._persist(lambda: self._unary(DESCRIBE, b"", self._timeout)))
+
+    def _open(self, problem: Problem, options: Options) -> Separator:
+        return _RemoteSeparator(self, problem, options)
+
+    def _call(self, request: bytes) -> bytes:
+        return self._persist(lambda: self._unary(SEPARATE, request, self._timeout))
+
+    def _unary(self, method: str, request: bytes, timeout: float) -> bytes:
+        call: Any = self._open_channel().unary_unary(method)
+        return call(request, timeout=timeout, metadata=self._endpoint.metadata)
+
+    def _stream(self) -> Stream:
+        return Stream(self._open_channel(), self._endpoint, self._timeout)
+
+    def _open_channel(self) -> grpc.Channel:
+        if self._closed:
+            raise ServiceUnavailable(f"the connection to {self._endpoint.address} has been closed")
+        return self._channel
+
+    def _persist(self, attempt: Callable[[], bytes]) -> bytes:
+        """Try again, with growing pauses, while the failure may pass."""
+        pause, give_up = _FIRST_PAUSE, None
+        while True:
+            try:
+                return attempt()
+            except grpc.RpcError as error:
+                give_up = give_up or time.monotonic() + self._retry_seconds
+                if not is_passing(error) or time.monotonic() >= give_up:
+                    raise self._endpoint.explain(error) from None
+            time.sleep(pause * random.uniform(0.5, 1.0))
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+@dataclass(eq=False, slots=True)
+class _Call:
+    problem: Problem
+    request: bytes  # without the problem
+    reply: bytes | None = None
+
+
+class _RemoteSeparator(Separator):
+    def __init__(self, service: Remote, problem: Problem, options: Options) -> None:
+        self._service = service
+        self._stream: Stream | None = None
+        self._sent: Problem | None = None  # the one that the stream has
+        self._on_the_way: deque[_Call] = deque()
+        super().__init__(problem, options)
+
+    def __del__(self) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close()
+        self._stream = self._sent = None
+        self._on_the_way.clear()
+
+    def _ask(self, node: Node, options: Options) -> Reply:
+        columns = self._problem.columns
+        call = _Call(self._problem, wire.encode_request(None, shaped_node(node, columns), options))
+        self._send(call)
+        return lambda: wire.decode_response(self._service._persist(lambda: self._wait(call)), columns)
+
+    def _send(self, call: _Call) -> None:
+        try:
+            self._stream = self._stream or self._service._stream()
+            is_new, self._sent = self._sent is not call.problem, call.problem
+            self._stream.send(wire.encode_problem(call.problem) + call.request if is_new else call.request)
+            self._on_the_way.append(call)
+        except BaseException:
+            self.close()
+            raise
+
+    def _wait(self, call: _Call) -> bytes:
+        if call.reply is None and call not in self._on_the_way:
+            self._send(call)  # Its stream was lost.
+        try:
+            while call.reply is None:
+                assert self._stream
+                self._on_the_way.popleft().reply = self._stream.receive()
+        except BaseException:
+            self.close()  # Also on Ctrl-C: a reply that is on its way must not answer another request.
+            raise
+        return call.reply

@@ -1,0 +1,1 @@
+"""Every ctypes call: the parts of SCIP's C interface that PySCIPOpt does not wrap."""

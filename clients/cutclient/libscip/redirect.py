@@ -1,0 +1,22 @@
+"""Redirect what C libraries print."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cutclient.libscip import calls
+
+
+@contextmanager
+def redirected(descriptor: int, to: int) -> Iterator[None]:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = os.dup(descriptor)
+    os.dup2(to, descriptor)
+    try:
+        yield
+    finally:
+        calls.flush_output()
+        os.dup2(saved, descriptor)
+        os.close(saved)

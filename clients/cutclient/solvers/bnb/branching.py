@@ -1,0 +1,79 @@
+"""Choose a split: a fractional integer if there is one, else by the service's advice, both weighted by pseudocosts."""
+
+import math
+
+import numpy as np
+
+from cutclient.rows import halves
+from cutclient.solvers.bnb.node import TreeNode
+from cutclient.solvers.link import Link
+from cutclient.solvers.splitting import Origin, Pseudocosts, blind_split
+from cutclient.solvers.turns import Turns
+from cutserver.arrays import Floats
+from cutserver.problem import NO_ROWS, Rows, stack_rows
+
+_FRACTIONAL = 1e-6
+
+
+class Brancher:
+    def __init__(self, link: Link) -> None:
+        self._link, self._lifted = link, link.lifted
+        self._integers = link.lifted.problem.integer
+        self._costs = {fractional: Pseudocosts(link.lifted.problem.columns) for fractional in (True, False)}
+
+    def learn(self, node: TreeNode, ceiling: float) -> None:
+        """Note what the split that made this node gained. A pruned node counts as reaching the ceiling."""
+        if node.origin:
+            self._costs[node.origin.fractional].record(node.origin, min(node.bound, ceiling))
+
+    def children(self, node: TreeNode) -> Turns[list[TreeNode]]:
+        """Two nodes, the more promising first, or none if nothing can be split."""
+        if node.point is not None:
+            children = self._on_integer(node, node.point) or (yield from self._on_advice(node, node.point))
+            if children:
+                return children
+        choice = blind_split(node.lower, node.upper, self._link.splittable)
+        return self._split(node, *choice, None) if choice else []
+
+    def _on_integer(self, node: TreeNode, point: Floats) -> list[TreeNode]:
+        at = np.clip(point[self._integers], node.lower[self._integers], node.upper[self._integers])
+        down = at - np.floor(at)
+        open_ = (np.minimum(down, 1 - down) > _FRACTIONAL).nonzero()[0]
+        if not len(open_):
+            return []
+        amounts = np.stack([down[open_], 1 - down[open_]])
+        best = (self._costs[True].gains(self._integers[open_]) * amounts + 1e-12).prod(axis=0).argmax()
+        return self._split(node, self._integers[open_[best]], at[open_[best]], amounts[:, best], True)
+
+    def _on_advice(self, node: TreeNode, point: Floats) -> Turns[list[TreeNode]]:
+        advice = yield from self._link.advise(point, node.lower, node.upper, node.rows, node.depth)
+        if len(advice.splits.upper):
+            return self._on_row(node, advice.splits)
+        if not len(advice):
+            return []
+        best, amount = self._costs[False].best(advice.column, advice.score)
+        return self._split(node, advice.column[best], advice.value[best], np.full(2, amount))
+
+    def _split(
+        self, node: TreeNode, column: int, value: float, amounts: Floats | None, fractional: bool = False
+    ) -> list[TreeNode]:
+        left, right = node.child(), node.child()
+        if self._lifted.two_valued[column]:
+            left.upper[column], right.lower[column] = node.lower[column], node.upper[column]
+        elif self._link.integer[column]:
+            left.upper[column], right.lower[column] = math.floor(value), math.floor(value) + 1
+        else:
+            left.upper[column] = right.lower[column] = value
+        if amounts is not None:
+            left.origin, right.origin = (
+                Origin(column, child, amounts[child], node.bound, fractional) for child in (0, 1)
+            )
+        middle = 0.5 * (left.upper[column] + right.lower[column])
+        right_first = node.point is not None and node.point[column] >= middle - 0.2 * fractional
+        return [right, left] if right_first else [left, right]
+
+    def _on_row(self, node: TreeNode, splits: Rows) -> list[TreeNode]:
+        children = [node.child(), node.child()]
+        for child, half in zip(children, halves(splits), strict=True):
+            child.new_row, child.rows = half, stack_rows(node.rows or NO_ROWS, half)
+        return children

@@ -1,0 +1,52 @@
+"""The root node: cuts to convergence, first solutions, and bounds tightened for the whole tree."""
+
+import math
+
+import numpy as np
+
+from cutclient.primal.search import PrimalSearch
+from cutclient.solvers.bnb import obbt
+from cutclient.solvers.bnb.bounding import Bounder
+from cutclient.solvers.bnb.node import TreeNode
+from cutclient.solvers.link import Link
+from cutclient.solvers.turns import finish
+
+# Rounds stop after this many in a row that each close less than this share of the gap.
+_PATIENCE, _WORTH_A_ROUND = 3, 0.01
+_PASSES, _WORTH_A_PASS = 8, 0.03  # of tightening, while the factors' ranges shrink by this share on average
+_TIGHTENING_WORK = 200_000  # LPs times columns
+_SMALL = 100  # columns
+
+
+def solve_root(root: TreeNode, link: Link, bounder: Bounder, primal: PrimalSearch, rounds: int) -> None:
+    def is_open() -> bool:
+        return root.bound < primal.incumbent.cutoff
+
+    def cut_and_search(most: int, searches: int) -> None:
+        finish(bounder.rounds(root, most, _PATIENCE, _WORTH_A_ROUND))
+        for _ in range(searches):
+            if is_open():
+                primal.improve(np.zeros(len(root.lower)) if root.point is None else root.point, root.lower, root.upper)
+
+    bounder.start(root)
+    cut_and_search(2, 1)
+    cut_and_search(rounds, 2)
+    columns, lp = len(root.lower), bounder.lp
+    last_solve = lp.solves + _TIGHTENING_WORK // (50 + columns)
+    for _ in range(_PASSES):
+        unbounded, shrunk, rows = link.has_unbounded_factor(root.lower, root.upper), 0.0, None
+        # Without constraints the LP has a point in every corner, so a large one would spend much and gain little.
+        if is_open() and (unbounded or link.lifted.program.bodies or columns < _SMALL):
+            shrunk, rows = obbt.tighten(
+                root, lp, link, primal.incumbent.value, last_solve - lp.solves + 4 * columns * unbounded
+            )
+        if not is_open():
+            return
+        link.narrow(root.lower, root.upper, primal.incumbent.value, rows)
+        if shrunk == 0.0 and rows is None and root.bound > -math.inf:
+            return
+        if shrunk > _WORTH_A_PASS:
+            bounder.start(root)
+        cut_and_search(rounds, 1)
+        if shrunk <= _WORTH_A_PASS:
+            return

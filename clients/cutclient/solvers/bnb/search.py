@@ -1,0 +1,126 @@
+"""The main loop: best bound first, with a dive into the more promising child while that stays competitive.
+
+Several dives take turns, each with its own LP, so that one has work to do while another waits for the service.
+"""
+
+import math
+from collections import deque
+
+from cutclient.clock import Stop
+from cutclient.primal.search import PrimalSearch
+from cutclient.solvers.bnb.bounding import Bounder
+from cutclient.solvers.bnb.branching import Brancher
+from cutclient.solvers.bnb.frontier import Frontier
+from cutclient.solvers.bnb.node import TreeNode
+from cutclient.solvers.bnb.pool import CutPool
+from cutclient.solvers.bnb.root import solve_root
+from cutclient.solvers.link import MOST_ABANDONED, Link
+from cutclient.solvers.outcome import Verdict
+from cutclient.solvers.turns import Turns
+
+_DIVES = 3  # with two, a solve with small LPs still waits for a server on loopback
+_ROOT_ROUNDS, _ROUNDS = 200, 4
+_WORTH_A_ROUND = 0.2  # of the node's gap; with less, branching is the better use of an LP
+_INHERITED_AGE = 3  # cuts that have been slack this long do not pass to the children
+_PLUNGE = 0.3  # a child goes next while its bound is within this share of the gap from the least
+_DEEPEST_UNBOUNDED = 30  # a dive without a bound could go outward for ever
+
+
+class Search:
+    def __init__(self, link: Link, primal: PrimalSearch | None = None, nodes: int = 0) -> None:
+        """`primal` and `nodes` carry on from another solver's work."""
+        self._link, self._run, self._lifted = link, link.run, link.lifted
+        self._primal = primal or PrimalSearch(link.lifted.program, link.run, link.run.settings.gap)
+        self._incumbent, self._brancher, pool = self._primal.incumbent, Brancher(link), CutPool()
+        self._bounders = [Bounder(link, self._incumbent, pool) for _ in range(_DIVES)]
+        self._root = TreeNode(link.lower.copy(), link.upper.copy())
+        self._frontier = Frontier(self._root)
+        self._nodes, self._abandoned = nodes, 0
+
+    def solve(self) -> Verdict:
+        try:
+            self._explore()
+            status, reason = self._conclude()
+        except Stop as stop:
+            status, reason = stop.args[0], None
+        root_bound = min(self._root.bound, self._incumbent.value)
+        return Verdict(status, reason, self._incumbent.x, self._bound(), root_bound, self._nodes)
+
+    def _explore(self) -> None:
+        idle = list(self._bounders)
+        dives: deque[tuple[Turns[None], Bounder]] = deque()
+        while True:
+            if idle and self._has_work() and self._may_go_on():
+                bounder = idle.pop()
+                dive = self._dive(self._frontier.take_best(), bounder)
+            elif dives:
+                dive, bounder = dives.popleft()
+            else:
+                return
+            try:
+                next(dive)
+                dives.append((dive, bounder))
+            except StopIteration:
+                idle.append(bounder)
+
+    def _dive(self, first: TreeNode, bounder: Bounder) -> Turns[None]:
+        node: TreeNode | None = first
+        while node:
+            self._run.check()
+            self._nodes += 1
+            yield from self._process(node, bounder, warm=node is not first)
+            if self._root.bound == -math.inf and self._nodes.bit_count() == 1 and self._primal.proves_unbounded():
+                raise Stop("unbounded")
+            children = yield from self._branch(node, bounder)
+            plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
+            node = self._frontier.replace(node, children, plunge)
+            self._run.report(self._nodes, self._incumbent.value, self._bound(), self._lifted.program.sense)
+
+    def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
+        if node is self._root:
+            solve_root(node, self._link, bounder, self._primal, _ROOT_ROUNDS)
+            return
+        yield from bounder.enter(node, warm)
+        yield from bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
+        self._brancher.learn(node, self._incumbent.value)
+        if node.bound < self._incumbent.cutoff and node.point is not None:
+            self._incumbent.offer(self._lifted.complete(node.point))
+            solves = sum(each.lp.solves for each in self._bounders)
+            self._primal.consider(node.point, self._link.lower, self._link.upper, solves)
+
+    def _branch(self, node: TreeNode, bounder: Bounder) -> Turns[list[TreeNode]]:
+        if node.bound >= self._incumbent.cutoff:
+            return []
+        children = yield from self._brancher.children(node)
+        if children:
+            bounder.drop_slack(_INHERITED_AGE)
+            children[0].snapshot = children[1].snapshot = bounder.lp.snapshot()
+        else:
+            self._primal.improve(node.lower if node.point is None else node.point, node.lower, node.upper)
+            self._abandoned += node.bound < self._incumbent.cutoff
+        return children
+
+    def _conclude(self) -> tuple[str, str | None]:
+        if self._bound() >= self._incumbent.cutoff:
+            return "infeasible" if self._incumbent.x is None else "optimal", None
+        if self._has_work() and self._abandoned <= MOST_ABANDONED:
+            return "node_limit", None
+        if self._primal.proves_unbounded():
+            return "unbounded", None
+        return "unresolved", self._link.why_unresolved(self._bound())
+
+    def _has_work(self) -> bool:
+        return self._frontier.least_waiting < self._incumbent.cutoff
+
+    def _may_go_on(self) -> bool:
+        limit = self._run.settings.node_limit
+        return (limit is None or self._nodes < limit) and self._abandoned <= MOST_ABANDONED
+
+    def _is_competitive(self, node: TreeNode) -> bool:
+        least = self._frontier.least_waiting
+        if node.bound == -math.inf or least == math.inf:
+            return node.bound > -math.inf or node.depth < _DEEPEST_UNBOUNDED
+        return node.bound <= least + _PLUNGE * min(self._incumbent.value - least, 1e100)
+
+    def _bound(self) -> float:
+        return min(self._frontier.bound, self._incumbent.value)

@@ -1,0 +1,191 @@
+"""One call: load the node, tighten it, run the families, select, advise."""
+
+import time
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutserver.arrays import INFINITE, Floats
+from cutserver.context.box import Box
+from cutserver.context.call import Call, Separate
+from cutserver.context.lines import widened
+from cutserver.context.structure import Structure
+from cutserver.engine.advice import Adviser
+from cutserver.engine.selection import Selector
+from cutserver.engine.tightening.tightener import Tightener
+from cutserver.engine.violations import Violations
+from cutserver.families import FAMILIES
+from cutserver.numerics.rounding import INF, clamp
+from cutserver.options import DEFAULTS, Family, Options
+from cutserver.problem import Node, Problem, refuse_nan, shaped_node
+from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, FamilyStatistics, Result, no_cuts
+from cutserver.runtime.jit import inline, kernel
+
+_NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
+
+
+@inline
+def _as_bound(value: float) -> float:
+    return INF if value >= INFINITE else -INF if value <= -INFINITE else value
+
+
+@kernel
+def _load(box: Box, problem: tuple[Floats, Floats], tolerance: float, starting: bool) -> int:
+    """Bring the bounds in `box` within the problem's, and uncross those that cross by rounding.
+
+    Without a point, stand at the box's centre. Returns what it met, as the flags above.
+    """
+    point, lower, upper, (least, most) = box.point, box.lower, box.upper, problem
+    unusable, tighter, crossing = 0, 0, 0
+    for column in range(len(lower)):  # without branches, so that it is vectorised
+        low, high = lower[column], upper[column]
+        unusable |= (low != low) | (high != high) | ((not starting) & (not abs(point[column]) < INF))
+        low, high = _as_bound(low), _as_bound(high)
+        tighter |= (low > least[column]) | (high < most[column])
+        lower[column] = low = low if low > least[column] else least[column]
+        upper[column] = high = high if high < most[column] else most[column]
+        crossing |= not high - low >= 0.0
+    flags = _NOT_A_NUMBER * unusable + _TIGHTER * tighter
+    if not (crossing or starting):
+        return flags
+    for column in range(len(lower)):
+        low, high = lower[column], upper[column]
+        if not high - low >= 0.0:
+            flags |= _CROSSED * (not -widened(-low, tolerance) <= widened(high, tolerance) or low == high)
+            lower[column], upper[column] = low, high = high, low
+        if starting:
+            point[column] = 0.5 * (low + high) if high - low < INF else clamp(0.0, low + 1.0, high - 1.0)
+    return flags
+
+
+@kernel
+def _list_tighter(box: Box, sent: tuple[Floats, Floats], out: NDArray[np.int32]) -> int:
+    count = 0
+    for column in range(len(out)):
+        out[count] = column
+        count += (box.lower[column] > sent[0][column]) | (box.upper[column] < sent[1][column])
+    return count
+
+
+class _Plan:
+    """The families that one set of options runs on one problem."""
+
+    def __init__(self, steps: list[tuple[Family, Separate]]) -> None:
+        self.steps = steps
+        self.planar = any(FAMILIES[family].planar for family, _ in steps)
+        self.encloses = any(FAMILIES[family].encloses for family, _ in steps)
+
+
+class Engine:
+    """An open problem. It reuses its buffers, so calls must not overlap; no call depends on an earlier one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._structure = Structure(problem)
+        self.dependencies = len(self._structure.graph.column) if self._structure.graph else 0
+        self._call = Call(self._structure)
+        self._selector, self._adviser = Selector(problem.columns), Adviser(self._structure)
+        self._violations = Violations(self._structure)
+        self._prepared: dict[Family, Separate | None] = {}
+        self._last_plan: tuple[object, _Plan] | None = None
+
+    def separate(self, node: Node, options: Options = DEFAULTS) -> Result:
+        call, node = self._call, shaped_node(node, self.problem.columns)
+        call.options, call.starting = options, node.point is None
+        plan = self._plan(options, call.starting)
+        flags = self._load(node, options)
+        if flags & _NOT_A_NUMBER:
+            refuse_nan(node)
+        call.rows = call.rows_with(node.rows)
+        bounds = None if flags & _CROSSED else self._tighten(bool(flags & _TIGHTER), options, plan)
+        if bounds is None:
+            return Result(no_cuts(self.problem.columns), NO_BOUNDS, NO_BRANCHING, infeasible=True)
+        if call.starting and (options.tighten or plan.encloses):
+            _load(call.box, (call.box.lower, call.box.upper), 0.0, True)
+
+        statistics = self._run(plan, options)
+        cuts, crowded = self._selector.select(call.pool, None if call.starting else options.max_cuts)
+        result = Result(cuts, bounds, NO_BRANCHING, False, 0.0, crowded or bool(call.pool.state["lost"]), statistics)
+        if not call.starting:
+            result.max_violation = self._violations.measure(call.box.point)
+            result.limited |= options.max_cuts == 0 and result.max_violation > options.min_efficacy
+            if options.advise and result.max_violation > options.feasibility_tolerance:
+                result.branching = self._adviser.advise(call.box, self._violations.by_term, options)
+        return result
+
+    def _plan(self, options: Options, starting: bool) -> _Plan:
+        key = (options.families, starting, options.max_cuts == 0)
+        if self._last_plan is None or self._last_plan[0] != key:
+            steps = []
+            for family, entry in FAMILIES.items():
+                if family in (options.families or FAMILIES) and (entry.starts if starting else options.max_cuts > 0):
+                    if family not in self._prepared:
+                        self._prepared[family] = entry.prepare(self._structure)
+                    if separate := self._prepared[family]:
+                        steps.append((family, separate))
+            self._last_plan = key, _Plan(steps)
+        return self._last_plan[1]
+
+    def _load(self, node: Node, options: Options) -> int:
+        box, problem = self._call.box, self.problem
+        if node.point is not None:
+            box.point[:] = node.point
+        box.lower[:] = problem.lower if node.lower is None else node.lower
+        box.upper[:] = problem.upper if node.upper is None else node.upper
+        return _load(box, (problem.lower, problem.upper), float(options.feasibility_tolerance), node.point is None)
+
+    @cached_property
+    def _tightener(self) -> Tightener:
+        return Tightener(self._call)
+
+    @cached_property
+    def _global_bounds(self) -> tuple[Floats, Floats]:
+        """The problem's bounds, uncrossed."""
+        return np.minimum(self.problem.lower, self.problem.upper), np.maximum(self.problem.lower, self.problem.upper)
+
+    def _tighten(self, tighter: bool, options: Options, plan: _Plan) -> Bounds | None:
+        """Make `call.box` the box to cut on. Returns the reply's bounds, or None if the node is infeasible."""
+        call, box = self._call, self._call.box
+        if not (options.tighten or plan.encloses):
+            self._use_global(self._global_bounds)
+            return NO_BOUNDS
+        tolerance = float(options.feasibility_tolerance) if options.tighten else None
+        known = self._tightener.known(self._global_bounds, tolerance)
+        self._use_global(known.exact)
+        sent = box.lower.copy(), box.upper.copy()
+        if known.infeasible:
+            return None
+        if not tighter and call.rows is call.problem_rows:
+            box.lower[:], box.upper[:] = known.exact
+        elif not self._tightener.tighten((box.lower, box.upper), call.rows, tolerance, known):
+            return None
+        if not options.tighten:
+            return NO_BOUNDS
+        column = np.empty(self.problem.columns, np.int32)
+        column = column[: _list_tighter(box, sent, column)]
+        return Bounds(column, box.lower.take(column), box.upper.take(column))
+
+    def _use_global(self, bounds: tuple[Floats, Floats]) -> None:
+        if self._call.box.global_lower is not bounds[0]:
+            self._call.box = self._call.box._replace(global_lower=bounds[0], global_upper=bounds[1])
+
+    def _run(self, plan: _Plan, options: Options) -> tuple[FamilyStatistics, ...]:
+        """Fill the pool. If it overflows, start again with a larger one."""
+        call = self._call
+        while True:
+            state, statistics = call.pool.state, []
+            call.empty(call.pool)
+            if plan.planar:
+                call.use_lines()
+            for family, separate in plan.steps:
+                if options.statistics:
+                    found, lost, began = int(state["cuts"]), int(state["lost"]), time.perf_counter()
+                    separate(call)
+                    found, lost = int(state["cuts"]) - found, int(state["lost"]) - lost
+                    statistics.append(FamilyStatistics(family, found, lost, time.perf_counter() - began))
+                else:
+                    separate(call)
+            if not state["full"]:
+                return tuple(statistics)
+            call.grow()

@@ -1,0 +1,1 @@
+"""Arithmetic that can be trusted: rounding, the named error bounds, intervals, curves and eigenvalue bounds."""

@@ -1,0 +1,328 @@
+"""Functions of one variable: their values, the slopes of their envelopes, and certified lines under them.
+
+A line is chosen by any means (`envelope_slope`), and `least` then gives its intercept: a lower bound on
+sign·F(t) − slope·t, taken over the ends and the stationary points of the interval's defined part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.numerics.intervals import Interval, joined
+from cutserver.numerics.rounding import INF, TINY, add_down, clamp, div_up, fma, mul_down, step_up
+from cutserver.problem import Operator
+from cutserver.runtime.jit import helper, inline
+
+POWER, EXP, LOG, ABS, SIN, COS = (int(Operator[name]) for name in ("POWER", "EXP", "LOG", "ABS", "SIN", "COS"))
+
+# The relative error allowed to the maths library's exp, log, pow, sin, cos and acos, with the few operations around
+# them: 45 units in the last place, where common libraries stay within one or two.
+_LIBRARY = 1e-14
+_ROOT = 2e-13  # the same for t**(1/p), whose rounded exponent costs up to |ln t| ≤ 745 half-units more
+_FAR_PHASE = 1e12  # beyond this, multiples of 2π are too coarse to place a wave's troughs
+
+
+class Curve(NamedTuple):
+    operation: int
+    exponent: float
+
+
+@inline
+def _is_wave(curve: Curve) -> bool:
+    return curve.operation in (SIN, COS)
+
+
+@inline
+def _is_whole(exponent: float) -> bool:
+    return abs(exponent) >= 2.0**53 or exponent == float(int(exponent))
+
+
+@inline
+def _parity(exponent: float) -> float:
+    """(−1)^exponent for a whole exponent."""
+    return -1.0 if abs(exponent) < 2.0**53 and int(exponent) & 1 else 1.0
+
+
+@inline
+def defined_from(curve: Curve, lower: float) -> float:
+    """`lower`, raised to the edge of the curve's domain."""
+    if curve.operation == LOG or (curve.operation == POWER and not _is_whole(curve.exponent)):
+        return max(lower, 0.0)
+    return lower
+
+
+@helper
+def value(curve: Curve, t: float) -> float:
+    """F(t), not rounded in any direction."""
+    if curve.operation == POWER:
+        p = curve.exponent
+        return t * t if p == 2.0 else t * t * t if p == 3.0 else t**p
+    if curve.operation == EXP:
+        return np.exp(t)
+    if curve.operation == LOG:
+        return np.log(t)
+    if curve.operation == ABS:
+        return abs(t)
+    return np.sin(t) if curve.operation == SIN else np.cos(t)
+
+
+@inline
+def _library_down(result: float) -> float:
+    return 1e308 if result == INF else result - (abs(result) * _LIBRARY + TINY)
+
+
+@helper
+def _power_down(sign: float, t: float, p: float) -> float:
+    """A lower bound on sign·t^p for t ≥ 0. Small whole powers are exact where the result is a double."""
+    if 0.0 <= p <= 32.0 and _is_whole(p):
+        result = sign
+        for _ in range(int(p)):
+            result = mul_down(result, t)
+        return max(result, 0.0) if sign > 0.0 else result
+    if p == -1.0 and t > 0.0:
+        return -div_up(-sign, t)
+    result = sign * abs(t) ** p
+    if t == 0.0 or t == 1.0 or t == INF:
+        return min(result, 1e308)
+    return max(_library_down(result), 0.0) if sign > 0.0 else _library_down(result)
+
+
+@helper
+def _least_power(sign: float, p: float, slope: float, lower: float, upper: float) -> float:
+    """`least` for a power on 0 ≤ lower ≤ upper."""
+    best = add_down(_power_down(sign, lower, p), mul_down(-slope, lower))
+    if upper < INF or (slope == 0.0 and p < 1.0):
+        best = min(best, add_down(_power_down(sign, upper, p), mul_down(-slope, upper)))
+    elif (sign if p > 1.0 else sign - slope if p == 1.0 else -slope) < 0.0:
+        return -INF
+    if sign * p * (p - 1.0) > 0.0 and sign * slope * p > 0.0:
+        # Convex, with a stationary point at which sign·t^p = slope·t/p.
+        ratio = sign * slope / p
+        t = ratio if p == 2.0 else np.sqrt(ratio) if p == 3.0 else ratio ** (1.0 / (p - 1.0))
+        error = 4e-16 if p == 2.0 or p == 3.0 else _ROOT * (2.0 + 1.0 / abs(p - 1.0))
+        if error > 1e-3 or (ratio < TINY and not 1.0 < p <= 3.0):
+            return add_down(min(_power_down(sign, lower, p), _power_down(sign, upper, p)), mul_down(-abs(slope), upper))
+        if t * (1.0 + error) + 1e-140 >= lower and t * (1.0 - error) <= upper:
+            depth = slope * t * ((1.0 - p) / p)
+            lost = (abs(slope) + 1.0) * abs((1.0 - p) / p) * TINY + TINY
+            best = min(best, depth - (abs(depth) * (error + 1e-15) + lost) if abs(depth) < INF else -INF)
+    return best
+
+
+@helper
+def _least_wave(curve: Curve, sign: float, slope: float, lower: float, upper: float) -> tuple[float, float]:
+    """`least` for sin and cos, and where it is taken."""
+    reach = max(abs(lower), abs(upper))
+    if reach > _FAR_PHASE:
+        end = upper if slope > 0.0 else lower
+        return add_down(-1.0, mul_down(-slope, end)), end
+    best, where = INF, lower
+    for end in (lower, upper):
+        here = add_down(max(_library_down(sign * value(curve, end)), -1.0), mul_down(-slope, end))
+        if here < best:
+            best, where = here, end
+    if abs(slope) < 1.0:
+        # sign·F(t) is sin(t + phase). The troughs' values are linear in their number, so the outer two suffice.
+        phase = (0.5 * math.pi if curve.operation == COS else 0.0) + (math.pi if sign < 0.0 else 0.0)
+        base, blur, turn = -math.acos(slope) - phase, (reach + 20.0) * _LIBRARY, 2.0 * math.pi
+        first, last = math.ceil((lower - blur - base) / turn), math.floor((upper + blur - base) / turn)
+        if first <= last:
+            t = base + turn * (last if slope > 0.0 else first)
+            here = -np.sqrt(fma(-slope, slope, 1.0)) - slope * t
+            if slope != 0.0:
+                here -= abs(slope) * blur + _LIBRARY
+            if here < best:
+                best, where = here, t
+    return best, where
+
+
+@helper
+def _least_exp(sign: float, slope: float, lower: float, upper: float) -> float:
+    if (lower == -INF and slope < 0.0) or (upper == INF and sign < 0.0):
+        return -INF
+    best = INF
+    for end in (lower, upper):
+        if abs(end) < INF or slope == 0.0:
+            height = sign if end == 0.0 else _library_down(sign * np.exp(end))
+            best = min(best, add_down(max(height, 0.0) if sign > 0.0 else height, mul_down(-slope, end)))
+    if sign > 0.0 and slope > 0.0:
+        t = np.log(slope)
+        blur = (abs(t) + 1.0) * _LIBRARY
+        if lower <= t + blur and t - blur <= upper:
+            best = min(best, mul_down(slope, 1.0 - t - blur))
+    return best
+
+
+@helper
+def _least_log(sign: float, slope: float, lower: float, upper: float) -> float:
+    if (lower == 0.0 and sign > 0.0) or (upper == INF and (slope > 0.0 or (slope == 0.0 and sign < 0.0))):
+        return -INF
+    best = INF
+    for end in (lower, upper):
+        if 0.0 < end < INF:
+            height = 0.0 if end == 1.0 else _library_down(sign * np.log(end))
+            best = min(best, add_down(height, mul_down(-slope, end)))
+    if sign < 0.0 and slope < 0.0 and -slope * lower <= 1.0 + _LIBRARY and -slope * upper >= 1.0 - _LIBRARY:
+        best = min(best, add_down(_library_down(np.log(-slope)), 1.0))
+    return best
+
+
+@helper
+def least(curve: Curve, sign: float, slope: float, lower: float, upper: float) -> float:
+    """A lower bound on sign·F(t) − slope·t over the t in [lower, upper] at which F is defined; ∞ if there is none."""
+    lower = defined_from(curve, lower)
+    if lower > upper:
+        return INF
+    if not abs(slope) < INF:
+        return -INF
+    if curve.operation == EXP:
+        return _least_exp(sign, slope, lower, upper)
+    if curve.operation == LOG:
+        return _least_log(sign, slope, lower, upper) if upper > 0.0 else INF
+    if _is_wave(curve):
+        return _least_wave(curve, sign, slope, lower, upper)[0]
+    p = 1.0 if curve.operation == ABS else curve.exponent
+    best = INF
+    if upper > 0.0 or (upper == 0.0 and p >= 0.0):
+        best = _least_power(sign, p, slope, max(lower, 0.0), upper)
+    if lower < 0.0:
+        mirrored = sign if curve.operation == ABS else sign * _parity(p)
+        best = min(best, _least_power(mirrored, p, -slope, max(-upper, 0.0), -lower))
+    return best
+
+
+@helper
+def image(curve: Curve, lower: float, upper: float) -> Interval:
+    return least(curve, 1.0, 0.0, lower, upper), 0.0 - least(curve, -1.0, 0.0, lower, upper)
+
+
+@helper
+def _root(height: float, p: float, sign: float) -> float:
+    """A bound on height^(1/p) for height ≥ 0: from above if sign is 1, from below if it is −1."""
+    t = np.sqrt(height) if p == 2.0 else abs(height) ** (1.0 / p)
+    if height == 0.0 or height == 1.0 or height == INF:
+        return min(t, 1e300) if sign < 0.0 else t
+    if p == 2.0 and height > 1e-200:
+        return t if sign * fma(t, t, -height) >= 0.0 else sign * step_up(sign * t)
+    return t * (1.0 + _ROOT) + TINY if sign > 0.0 else max(min(t, 1e300) * (1.0 - _ROOT) - TINY, 0.0)
+
+
+@helper
+def _power_preimage(p: float, low: float, high: float) -> Interval:
+    """The t ≥ 0 with t^p in [low, high]."""
+    if high < 0.0 or (high == 0.0 and p < 0.0):
+        return INF, -INF
+    low = max(low, 0.0)
+    if p == 1.0:
+        return low, high
+    if p < 0.0:
+        low, high = high, low
+    return _root(low, p, -1.0), _root(high, p, 1.0)
+
+
+@helper
+def preimage(curve: Curve, lower: float, upper: float, low: float, high: float) -> Interval:
+    """An interval within [lower, upper] that holds every t there with F(t) in [low, high]."""
+    lower, empty = defined_from(curve, lower), (INF, -INF)
+    if curve.operation == EXP:
+        if high <= 0.0:
+            return empty
+        least_t = _library_down(np.log(low)) if low > 0.0 else -INF
+        return joined(empty, (least_t, -_library_down(-np.log(high))), lower, upper)
+    if curve.operation == LOG:
+        return joined(empty, (_library_down(np.exp(low)), -_library_down(-np.exp(high))), lower, upper)
+    p = 1.0 if curve.operation == ABS else curve.exponent
+    if _is_wave(curve) or p == 0.0:
+        return lower, upper
+    hull = joined(empty, _power_preimage(p, low, high), lower, upper)
+    if lower < 0.0:
+        if curve.operation == POWER and _parity(p) < 0.0:
+            low, high = -high, -low
+        near, far = _power_preimage(p, low, high)
+        hull = joined(hull, (-far, 0.0 - near), lower, upper)
+    return hull
+
+
+@helper
+def secant_slope(curve: Curve, lower: float, upper: float) -> float:
+    """The chord's slope, or its limit on a ray where it has one; otherwise 0."""
+    if curve.operation == ABS and upper - lower == INF:
+        return 0.0 if lower == -upper else 1.0 if upper == INF else -1.0
+    slope = (value(curve, upper) - value(curve, lower)) / (upper - lower)
+    return slope if abs(slope) < INF else 0.0
+
+
+@helper
+def _touching_ratio(p: float) -> float:
+    """The root in (0, 1) of (p−1)·s^p + p·s^(p−1) = 1: from (l, l^p), an odd power's tangent touches it at −s·l."""
+    if p == 3.0:
+        return 0.5
+    s = 1.0
+    for _ in range(60):
+        below = s ** (p - 2.0)
+        step = (((p - 1.0) * s + p) * s * below - 1.0) / (p * (p - 1.0) * (s + 1.0) * below)
+        s -= step
+        if step < 1e-16:
+            break
+    return s
+
+
+@helper
+def _wave_slope(curve: Curve, sign: float, t: float, lower: float, upper: float) -> float:
+    """The tangent's slope if that line stays below the wave; else bisect for the line that is highest at t."""
+    if max(abs(lower), abs(upper)) > _FAR_PHASE:
+        return 0.0
+    slope = sign * (np.cos(t) if curve.operation == SIN else -np.sin(t))
+    if _least_wave(curve, sign, slope, lower, upper)[0] + slope * t >= sign * value(curve, t) - 1e-12:
+        return slope
+    low, high = -1.0, 1.0
+    for _ in range(44):
+        slope = 0.5 * (low + high)
+        if _least_wave(curve, sign, slope, lower, upper)[1] < t:
+            low = slope
+        else:
+            high = slope
+    return slope if abs(slope) > 1e-12 else 0.0
+
+
+@helper
+def envelope_slope(curve: Curve, sign: float, t: float, lower: float, upper: float) -> float:
+    """The slope at t of the convex envelope of sign·F over [lower, upper]."""
+    lower = defined_from(curve, lower)
+    t, p = clamp(t, lower, upper), curve.exponent
+    if _is_wave(curve):
+        return _wave_slope(curve, sign, t, lower, upper)
+    if curve.operation == EXP and sign > 0.0:
+        return np.exp(min(t, 40.0))
+    if curve.operation == ABS and sign > 0.0:
+        return 1.0 if t > 0.0 or lower >= 0.0 else -1.0 if t < 0.0 or upper <= 0.0 else 0.0
+    # Where the slope at 0 is infinite, stand a little way off.
+    standoff = 1e-6 * min(upper - lower, 1.0)
+    if curve.operation == LOG and sign < 0.0:
+        return -1.0 / max(t, standoff, TINY)
+    if curve.operation == POWER:
+        bend = sign * p * (p - 1.0)
+        if p == 1.0:
+            return sign
+        if upper <= 0.0:
+            convex = bend * _parity(p) > 0.0
+        elif lower >= 0.0 or (p > 0.0 and _parity(p) > 0.0):
+            convex = bend > 0.0
+        elif p > 0.0:
+            t = max(t, -_touching_ratio(p) * lower) if sign > 0.0 else min(t, -_touching_ratio(p) * upper)
+            convex = t < upper if sign > 0.0 else t > lower
+        else:
+            convex = False
+        if convex:
+            if p < 1.0 and abs(t) < standoff:
+                t = standoff if upper > 0.0 else -standoff
+            return sign * p * (t if p == 2.0 else value(Curve(POWER, p - 1.0), t))
+    return sign * secant_slope(curve, lower, upper)
+
+
+@helper
+def line_below(curve: Curve, sign: float, t: float, lower: float, upper: float) -> tuple[float, float]:
+    """The slope and certified intercept of the envelope's line at t: sign·F ≥ slope·t + intercept."""
+    slope = envelope_slope(curve, sign, t, lower, upper)
+    return slope, least(curve, sign, slope, lower, upper)

@@ -1,0 +1,1 @@
+"""How kernels run: compiling and caching, threads, and a heap that does not allocate."""

@@ -1,0 +1,145 @@
+"""The three ways in which this package compiles a function, and where the machine code is kept.
+
+`kernel` is called from Python. `helper` and `inline` are called from compiled code only. None of them allocates or
+counts references: the caller owns every buffer. There is no fastmath, since validity rests on IEEE rounding.
+
+This file leans on private parts of numba, so pyproject.toml holds numba to one minor version. The gain of each is
+beside it. Under NUMBA_DISABLE_JIT=1 none of them is used, and kernels run as plain Python for a debugger.
+"""
+
+import atexit
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import config, types
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from cutserver((?:\.\w+)+) import", re.MULTILINE)
+# Left on, "_nrt" counts each array of a named tuple in and out of every helper, which doubles the time of a call.
+_FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def wanted_folder() -> Path:
+    """CUTSERVER_CACHE, else the user's cache folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("CUTSERVER_CACHE") or Path(home, "cutserver"))
+
+
+@cache
+def cache_folder() -> Path:
+    """The wanted folder or, if that cannot be written, one that lasts as long as this process."""
+    folder = wanted_folder()
+    if not _usable(folder):
+        folder = Path(tempfile.mkdtemp(prefix="cutserver-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@cache
+def fingerprint(source: Path) -> str:
+    """A hash of a module and of all that it imports from this package.
+
+    numba notices a change in a kernel's own file only, so each module's cache folder is named by this. Compiled code
+    must therefore be imported as `from cutserver.a.b import name`.
+    """
+    text = source.read_text(encoding="utf-8")
+    digest = hashlib.sha256(f"{text}{config.BOUNDSCHECK}".encode())
+    for module in _IMPORT.findall(text):
+        imported = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+        if imported.exists():
+            digest.update(fingerprint(imported).encode())
+    return digest.hexdigest()[:16]
+
+
+def _interpreted(function: _Function) -> _Function:
+    """The function with compiled code's arithmetic, in which overflow and division by zero raise nothing."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*(np.float64(each) if type(each) is float else each for each in arguments))
+
+    return cast(_Function, call)
+
+
+def new_record(kind: np.dtype) -> Any:
+    """A zeroed record whose fields a kernel reads as attributes. Python reads them by name, and `.base[0]` is all."""
+    return np.zeros(1, np.dtype((np.record, kind)) if config.DISABLE_JIT else kind)[0]
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile for one signature, that of the first call, and release the GIL while it runs.
+
+    Later calls skip numba's type dispatch, which would make a call on ten products 1.5 times as slow. Under
+    NUMBA_BOUNDSCHECK=1 they go through it, and a second signature is an error.
+    """
+    if config.DISABLE_JIT:
+        return _interpreted(function)
+    source = Path(function.__code__.co_filename)
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / f"{source.stem}-{fingerprint(source)}")
+    try:
+        dispatcher = numba.njit(cache=True, nogil=True, **_FLAGS)(function)
+    finally:
+        config.CACHE_DIR = previous
+
+    entry: Callable[..., Any]
+
+    def first(*arguments: Any) -> Any:
+        nonlocal entry
+        signature = tuple(map(numba.typeof, arguments))
+        compiled = dispatcher.compile(signature)
+        if len(dispatcher.signatures) > 1:
+            raise TypeError(f"{function.__name__} was called with a second signature: {signature}")
+        entry = checked if config.BOUNDSCHECK else compiled
+        return compiled(*arguments)
+
+    def checked(*arguments: Any) -> Any:
+        result = dispatcher(*arguments)
+        if len(dispatcher.signatures) > 1:
+            raise TypeError(f"{function.__name__} was called with a second signature: {dispatcher.signatures[-1]}")
+        return result
+
+    entry = first
+    return cast(_Function, lambda *arguments: entry(*arguments))
+
+
+def _inner(function: _Function, forceinline: bool) -> _Function:
+    if config.DISABLE_JIT:
+        return _interpreted(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_FLAGS)(function)
+    template = dispatcher.get_call_template
+
+    def widened(argument: Any) -> Any:
+        return types.int64 if isinstance(argument, types.Integer) else types.unliteral(argument)
+
+    # Left alone, numba compiles a function anew for each constant and each integer width that it is called with.
+    # That adds about a tenth to the first start.
+    dispatcher.get_call_template = lambda arguments, keywords: template(tuple(map(widened, arguments)), keywords)
+    return cast(_Function, dispatcher)
+
+
+def helper(function: _Function) -> _Function:
+    return _inner(function, forceinline=False)
+
+
+def inline(function: _Function) -> _Function:
+    return _inner(function, forceinline=True)
