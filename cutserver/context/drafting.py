@@ -3,7 +3,8 @@
 from cutserver.context.box import Box, inside, local_bound, local_bounds
 from cutserver.context.pool import Pool, loosen, put, put_product
 from cutserver.geometry.network import Network
-from cutserver.numerics.rounding import INF, TINY, ULP, add_up, div_up, mul_up, product_error
+from cutserver.numerics.error_bounds import chain_error
+from cutserver.numerics.rounding import INF, add_up, div_up, mul_up, product_error
 from cutserver.runtime.jit import helper, inline
 
 
@@ -39,5 +40,5 @@ def put_arc(pool: Pool, network: Network, arc: int, a: float, b: float) -> None:
     """Add exactly a·b times the arc's product to the draft's left side, through the product's column."""
     weight, error, scale = a * b, product_error(a, b), network.scale[arc]
     if abs(scale) != 1.0:
-        error = add_up(div_up(error, abs(scale)), abs(weight / scale) * ULP + TINY)
+        error = add_up(div_up(error, abs(scale)), chain_error(1, abs(weight / scale)))
     put(pool, network.z[arc], weight / scale, error)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints, grouped
 from cutserver.context.box import Box, local_bounds
-from cutserver.geometry.product.region import tame_upper
+from cutserver.geometry.product.region import LARGEST_ROW_COEFFICIENT, tame_upper
 from cutserver.numerics.rounding import INF, add_down, add_up, mul_down, mul_up
 from cutserver.problem import Products, Rows
 from cutserver.runtime.jit import helper, inline, kernel
@@ -108,6 +108,11 @@ def least_activity(rows: Rows, row: int, sign: float, lower: Floats, upper: Floa
     return total, infinite
 
 
+@inline
+def _is_tame(coefficient: float) -> bool:
+    return 1.0 / LARGEST_ROW_COEFFICIENT < abs(coefficient) < LARGEST_ROW_COEFFICIENT
+
+
 @kernel
 def project(
     links: Links, rows: Rows, global_rows: int, box: Box, tolerance: float, activity: Floats, start: Ints, lines: Floats
@@ -130,7 +135,7 @@ def project(
                 sign = -1.0 if half else 1.0
                 a, b = sign * rows.coefficient[at_x], sign * rows.coefficient[at_y]
                 c = widened(-rows.lower[row] if half else rows.upper[row], tolerance)
-                if not (abs(c) < INF and 1e-30 < abs(a) < 1e30 and 1e-30 < abs(b) < 1e30):
+                if not (abs(c) < INF and _is_tame(a) and _is_tame(b)):
                     continue
                 if rows.start[row + 1] - rows.start[row] > 2:
                     rest, infinite = activity[row, 2 * half], activity[row, 2 * half + 1]

@@ -11,6 +11,8 @@ from cutserver.numerics.rounding import INF
 from cutserver.problem import Products
 from cutserver.runtime.jit import helper, inline
 
+_LEADS = 1e-6  # of the largest coefficient: from here up, z's is the one that is scaled to 1
+
 
 class Planar(NamedTuple):
     """Each product's rows at a node, and the scratch space of the families for one product."""
@@ -56,7 +58,7 @@ def cut_along(
     # A coefficient that the pool would have to remove is better left out before the side is found.
     floor = largest / min(pool.state.max_ratio, 1e15)
     p, q, r = p if abs(p) >= floor else 0.0, q if abs(q) >= floor else 0.0, r if abs(r) >= floor else 0.0
-    unit = abs(r) if abs(r) > 1e-6 * largest else largest
+    unit = abs(r) if abs(r) > _LEADS * largest else largest
     p, q, r = p / unit, q / unit, r / unit
     side = support(area, planar.lines, planar.vertices, count, (p, q, r), scale)
     if side == -INF:

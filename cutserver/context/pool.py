@@ -19,6 +19,8 @@ from cutserver.runtime.jit import helper, inline, new_record
 _NEGLIGIBLE = 1e-11  # of the leading coefficient: an entry that can move the cut less is not worth a nonzero
 _COMFORT = 2.0**20  # coefficients within this factor of 1 need no scaling
 _WIDEST_RATIO = 1e15  # once centred on 1, coefficients stay well above the 1e-9 that LP solvers drop
+_CLEAR_OF_THE_FLOOR = 1.000001  # so that rounding cannot put a grown coefficient back below the ratio
+_LEAST_SQUARED, _MOST_SQUARED = 1e-100, 1e200  # of a draft's norm: within these, scaling by a power of two is exact
 _LARGEST_SIDE = 1e19  # clear of the 1e20 that they read as infinite
 
 RECORD = np.dtype(
@@ -178,7 +180,7 @@ def _remove_small(pool: Pool, box: Box, local: bool) -> bool:
                 continue
             if abs(a) < floor and abs(far) < INF:
                 # It cannot shrink to 0, but it can grow to the floor.
-                grown = math.copysign(floor * 1.000001, a)
+                grown = math.copysign(floor * _CLEAR_OF_THE_FLOOR, a)
                 loosen(pool, max(mul_up(add_up(grown, -a), far), mul_up(add_down(grown, -a), far)))
                 local |= local_bound(box, column, a > 0.0)
                 a = grown
@@ -235,7 +237,7 @@ def commit(pool: Pool, box: Box, family: int, local: bool) -> bool:
         return False
     local = _remove_small(pool, box, _settle_errors(pool, box, local))
     violation, squared, smallest, largest = _measure(pool, box)
-    usable = abs(violation) < INF and 1e-100 < squared < 1e200 and worthwhile(pool, violation, squared)
+    usable = abs(violation) < INF and _LEAST_SQUARED < squared < _MOST_SQUARED and worthwhile(pool, violation, squared)
     if usable and largest <= smallest * min(state.max_ratio, _WIDEST_RATIO):
         scale = _power_of_two(largest) if largest < 1.0 else 1.0
         if largest * scale > _COMFORT or smallest * scale * _COMFORT < 1.0:

@@ -24,6 +24,7 @@ _MOST_CANDIDATES, _MOST_SPLITS = 32, 4
 _FACTOR_SHARE, _Z_SHARE = 0.5, 0.324
 _Z_PLACE = 0.20318786997997995  # the root of ln b = 2·(b − 1)
 _NARROWEST = 1e-11  # of a column's magnitude; rounding blurs anything narrower
+_NO_WIDTH = 1e-100  # the same around 0
 _FARTHEST = 1e18  # a split beyond this would soon read as infinite
 _UNBOUNDED = 100.0  # the relative width of a column with an infinite bound, so that it goes first
 _TOWARDS_POINT, _CLEARANCE = 0.5, 0.15  # a split lies this far from the middle to the point, this clear of the ends
@@ -45,7 +46,7 @@ def _relative_width(box: Box, column: int) -> float:
     if box.integer[column]:
         if np.floor(upper) <= np.ceil(lower):
             return 0.0
-    elif upper - lower <= _NARROWEST * magnitude(box, column) + 1e-100:
+    elif upper - lower <= _NARROWEST * magnitude(box, column) + _NO_WIDTH:
         return 0.0
     whole = box.global_upper[column] - box.global_lower[column]
     return (upper - lower) / (whole if whole < INF else 2.0 * max(magnitude(box, column), 1.0))

@@ -7,8 +7,13 @@ have opposite slopes.
 from cutserver.expressions.graph import ADD, COLUMN, MULTIPLY, Graph, curve_at, is_curve, is_leaf
 from cutserver.expressions.minorants import ESTIMATOR, Minorants, set_constant, set_plane
 from cutserver.numerics.curves import defined_from, least, secant_slope
-from cutserver.numerics.rounding import INF, TINY, ULP, add_down, mul_down
+from cutserver.numerics.error_bounds import chain_error
+from cutserver.numerics.rounding import INF, TINY, add_down, mul_down
 from cutserver.runtime.jit import helper, inline
+
+# Of reach_f·reach_g, which bounds the sums of `_squares`: each is off by less than ULP/2 for each of its terms, and a
+# vertex has under 1e7 columns (MAX_DEPENDENCIES). Underflow is covered too, since each reach is at least TINY.
+_SQUARES_ERROR = 2e-9
 
 
 @helper
@@ -21,7 +26,7 @@ def _spread(graph: Graph, work: Minorants, vertex: int) -> tuple[float, float]:
         centre += work.slope[at, ESTIMATOR] * 0.5 * (above - below)
         radius += abs(work.slope[at, ESTIMATOR]) * 0.5 * (above + below)
         count += 1
-    return centre, radius + 2.0 * count * ULP * (abs(low) + abs(high) + radius) + TINY
+    return centre, radius + chain_error(2 * count, abs(low) + abs(high) + radius)
 
 
 @inline
@@ -53,7 +58,7 @@ def affine_forms(graph: Graph, work: Minorants, vertex: int, signed: bool) -> No
     if operation == MULTIPLY:
         # f·g = g0·f + f0·g − f0·g0 + (f − f0)·(g − g0)
         (on_g, reach_f), (on_f, reach_g) = _spread(graph, work, f), _spread(graph, work, g)
-        rest = reach_f * reach_g * (1.0 + 1e-9) + TINY
+        rest = reach_f * reach_g * (1.0 + _SQUARES_ERROR) + TINY
         positive, negative = _squares(graph, work, f, g) if signed else (0.0, 0.0)
         under = add_down(mul_down(-on_f, on_g), positive - rest)
         over = add_down(mul_down(on_f, on_g), negative - rest)

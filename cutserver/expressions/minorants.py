@@ -11,7 +11,8 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints
 from cutserver.expressions.graph import Graph
-from cutserver.numerics.rounding import INF, TINY, ULP, add_up, product_error, sum_error
+from cutserver.numerics.error_bounds import chain_error
+from cutserver.numerics.rounding import INF, TINY, add_up, product_error, sum_error
 from cutserver.runtime.jit import helper, inline
 
 ESTIMATOR = 2  # the first of the estimators' rows
@@ -64,10 +65,13 @@ def add_row(graph: Graph, work: Minorants, vertex: int, row: int, operand: int, 
         work.slope[at, row] = old + part
         error = product_error(weight, work.slope[entry, source]) + abs(sum_error(old, part))
         if error != 0.0:
-            slack += error * max(work.place[column, 1], work.place[column, 2]) + TINY
+            slack += error * max(work.place[column, 1], work.place[column, 2]) + TINY  # TINY: if this underflows
     old, part = work.height[vertex, row], weight * work.height[operand, source]
     slack += product_error(weight, work.height[operand, source]) + abs(sum_error(old, part))
-    height = old + part if slack == 0.0 else old + part - (2.0 * slack + ULP * abs(old + part))
+    height = old + part
+    if slack != 0.0:
+        # Twice the slack covers the roundings of its own sum.
+        height -= 2.0 * slack + chain_error(1, abs(height))
     work.height[vertex, row] = height if height < INF else -INF
 
 
@@ -89,7 +93,9 @@ def extreme(graph: Graph, work: Minorants, vertex: int, row: int, sign: float) -
             rise += abs(slope) * work.place[graph.column[at], 2 if slope > 0.0 else 1] + TINY
     if not rise < INF:
         return sign * INF
-    return sign * add_up(sign * work.height[vertex, row], rise * (1.0 + (stop - first + 2) * ULP))
+    if rise > 0.0:
+        rise += chain_error(stop - first + 2, rise)
+    return sign * add_up(sign * work.height[vertex, row], rise)
 
 
 @helper

@@ -6,6 +6,8 @@ from cutserver.geometry.planes import Factor, composite_plane, plane_constant
 from cutserver.numerics.rounding import INF, clamp, mul_down
 from cutserver.runtime.jit import helper, inline
 
+_WORTH_A_CHANGE = 1e-13  # of the height: a smaller gain is rounding
+
 
 @inline
 def _at_point(work: Minorants, vertex: int, weight: float) -> float:
@@ -66,7 +68,7 @@ def improve_product(graph: Graph, work: Minorants, vertex: int, own_estimators: 
     of_g = (_factor(graph, work, g, 0, source), _factor(graph, work, g, 1, source))
     for row in range(2):
         best, choice = work.height[vertex, row], -1
-        best += 1e-13 * abs(best)
+        best += _WORTH_A_CHANGE * abs(best)
         for flips in range(4):
             i, j = flips & 1, flips >> 1
             if of_f[i].cap == of_f[i].upper and of_g[j].cap == of_g[j].upper:

@@ -21,7 +21,8 @@ from cutserver.expressions.minorants import (
 from cutserver.expressions.products import improve_product, product_plane
 from cutserver.expressions.ranges import natural_range
 from cutserver.numerics.curves import envelope_slope, least
-from cutserver.numerics.rounding import INF, ULP, clamp
+from cutserver.numerics.error_bounds import chain_error
+from cutserver.numerics.rounding import INF, clamp
 from cutserver.options import Estimators
 from cutserver.runtime.jit import helper, inline, kernel
 
@@ -32,6 +33,7 @@ _SUBGRADIENT = int(Estimators.SUBGRADIENT)
 _AF1 = int(Estimators.AF1)
 _AF2 = int(Estimators.AF2)
 _ENUMERATION = int(Estimators.ENUMERATION)
+_FARTHEST = 1e150  # a tangent is taken no further out, so that its square is finite
 _CORNER_BITS = 6  # enumeration takes 2 to this power of passes
 
 
@@ -61,7 +63,7 @@ def _curve_line(graph: Graph, work: Minorants, vertex: int, row: int) -> tuple[f
     """The envelope's line at mid(convex, concave, minimiser), which is flat if the minimiser lies between the two."""
     f, sign, curve = graph.left[vertex], 1.0 - 2.0 * row, curve_at(graph, vertex)
     lower, upper = work.ranges[f, 0], work.ranges[f, 1]
-    convex, concave = max(work.height[f, 0], -1e150), min(-work.height[f, 1], 1e150)
+    convex, concave = max(work.height[f, 0], -_FARTHEST), min(-work.height[f, 1], _FARTHEST)
     slope = envelope_slope(curve, sign, convex, lower, upper)
     if slope <= 0.0 and concave > convex:
         slope = min(envelope_slope(curve, sign, concave, lower, upper), 0.0)
@@ -149,7 +151,7 @@ def _move_estimators(graph: Graph, work: Minorants, site: Site, point: int) -> N
                 column = graph.column[at]
                 to = clamp(site.points[point, column], site.lower[column], site.upper[column])
                 rise = work.slope[at, row] * (to - work.place[column, 0])
-                work.height[vertex, row] += rise - 4.0 * ULP * (abs(rise) + abs(work.height[vertex, row]))
+                work.height[vertex, row] += rise - chain_error(4, abs(rise) + abs(work.height[vertex, row]))
 
 
 @kernel

@@ -29,7 +29,10 @@ _FAMILY = int(Family.EIGENVECTOR)
 _LARGEST_SET = 6
 _SWEEPS = 3  # of coordinate descent on the Rayleigh quotient after each new member
 _WORTH_A_MEMBER = 1.05  # the eigenvalue must fall by this factor to pay for the new nonzeros
-_LEAST_VIOLATION = 1e-7
+_LEAST_VIOLATION = 1e-7  # an eigenvalue, on the box scaled to unit widths
+_ALONE = 1e-6  # with less of the squared norm in the other coordinates, one cannot be moved against them
+_FAINT = 1e-3  # a smaller entry of the unit vector is not worth its nonzeros
+_FIXED = 1e-9  # a width, or a centre, that counts as 0
 _WORK, _ALLOWANCE = 30, 200_000  # arcs visited for each arc, and beyond that
 
 
@@ -66,7 +69,7 @@ def _polish(work: _Work, size: int, value: float) -> float:
     for step in range(_SWEEPS * size):
         i = step % size
         rest, cross = 1.0 - v[i] * v[i], 0.0
-        if rest < 1e-6:
+        if rest < _ALONE:
             continue
         for j in range(size):
             cross += matrix[i, j] * v[j] if j != i else 0.0
@@ -128,7 +131,10 @@ def _grow(network: Network, seed: int, box: Box, work: _Work) -> tuple[int, floa
 
 @inline
 def _coarse(value: float) -> float:
-    """The value to 20 bits (Veltkamp), so that products of two are exact."""
+    """The value to 20 bits (Veltkamp), so that products of two are exact.
+
+    That matters only for a secant's weight. Its column is bounded, so its entry is above 1e-33 and cannot underflow.
+    """
     big = value * (2.0**33 + 1.0)
     return big - (big - value)
 
@@ -138,12 +144,12 @@ def _commit_set(network: Network, seed: int, size: int, box: Box, pool: Pool, wo
     first, v, centre, local, largest = network.start[seed], work.vector, 0.0, False, 0.0
     for i in range(size):
         column = network.neighbour[first + work.member[i]] if i else seed
-        v[i] = v[i] * work.per_width[column] if abs(v[i]) > 1e-3 else 0.0
+        v[i] = v[i] * work.per_width[column] if abs(v[i]) > _FAINT else 0.0
         largest = max(largest, abs(v[i]))
     for i in range(size):
         v[i] = _coarse(v[i] / largest)
         centre += v[i] * box.point[network.neighbour[first + work.member[i]] if i else seed]
-    centre = _coarse(centre) if abs(centre) > 1e-9 else 0.0
+    centre = _coarse(centre) if abs(centre) > _FIXED else 0.0
     begin(pool, 0.0)
     loosen(pool, mul_up(centre, centre))
     for i in range(size):
@@ -166,7 +172,7 @@ def _separate(network: Network, seeds: Ints, box: Box, pool: Pool, work: _Work) 
     for column in range(len(work.diagonal)):
         width, at = box.upper[column] - box.lower[column], box.point[column]
         work.per_width[column] = 1.0 / (width if width < INF else max(abs(at), 1.0))
-        if not width > 1e-9 or (width == INF and work.square[column] < 0):
+        if not width > _FIXED or (width == INF and work.square[column] < 0):
             work.diagonal[column] = INF
         elif work.square[column] >= 0:
             work.diagonal[column] = max(_entry(network, work.square[column], column, column, box, work), 0.0)

@@ -19,6 +19,7 @@ from cutserver.problem import Products
 from cutserver.runtime.jit import inline, kernel
 
 _FAMILY = int(Family.HULL)
+_THINNEST, _FLAT = 1e-9, 1e-20  # the least width of an axis: relative to the point, and absolute
 
 
 @inline
@@ -35,9 +36,9 @@ def _unit_cube(area: Region, point: Vector) -> Vector:
     least, most = product(area.lx, area.ux, area.ly, area.uy)
     widths = area.ux - area.lx, area.uy - area.ly, min(most, area.uw) - max(least, area.lw)
     return (
-        1.0 / max(widths[0], 1e-9 * abs(point[0]), 1e-20),
-        1.0 / max(widths[1], 1e-9 * abs(point[1]), 1e-20),
-        1.0 / max(widths[2], 1e-9 * abs(point[2]), 1e-20),
+        1.0 / max(widths[0], _THINNEST * abs(point[0]), _FLAT),
+        1.0 / max(widths[1], _THINNEST * abs(point[1]), _FLAT),
+        1.0 / max(widths[2], _THINNEST * abs(point[2]), _FLAT),
     )
 
 

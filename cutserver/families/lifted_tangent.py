@@ -23,8 +23,10 @@ from cutserver.problem import Products
 from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.LIFTED_TANGENT)
+_DISTINCT = 1e-9  # relative: levels that are closer leave nothing to tilt between
+_OFF_AXIS = 1e-9  # keeps a ratio of the factors finite
 _STEPS = 5  # of golden section; the start is good, and the depth is flat at its maximum
-_GOLDEN = 0.381966011250105
+_GOLDEN = 0.381966011250105  # (3 − √5)/2
 
 
 @inline
@@ -75,11 +77,11 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
         if is_plain(area):
             continue
         unit = to_unit(area, *point_of(products, term, box))
-        if unit.sx == 0.0 or not unit.uz > unit.lz * (1.0 + 1e-9):
+        if unit.sx == 0.0 or not unit.uz > unit.lz * (1.0 + _DISTINCT):
             continue
         height, by_x, by_y = cap(unit)
         if below_curve(unit):
-            by_x, by_y = max(unit.y, 1e-9), max(unit.x, 1e-9)
+            by_x, by_y = max(unit.y, _OFF_AXIS), max(unit.x, _OFF_AXIS)
         elif not unit.z > height:
             continue
         best, normal = 0.0, (0.0, 0.0, 0.0)

@@ -20,7 +20,8 @@ from cutserver.context.drafting import put_arc
 from cutserver.context.pool import Pool, begin, commit, loosen, put, put_product
 from cutserver.context.structure import Structure
 from cutserver.geometry.network import Network, network_of, on_cycles
-from cutserver.numerics.rounding import INF, ULP, add_up, div_down, mul_up
+from cutserver.numerics.error_bounds import chain_error
+from cutserver.numerics.rounding import INF, add_up, div_down, mul_up
 from cutserver.options import Family
 from cutserver.runtime.heap import Heap, new_heap, push, replace_least
 from cutserver.runtime.jit import helper, inline, kernel
@@ -31,6 +32,7 @@ _CANDIDATES = 3  # triangles drafted for each cut that may be returned, so that 
 _MOST_CANDIDATES = 300_000
 _TRIANGLE_WORK, _PATH_WORK = 100, 20  # steps for each arc, beyond a fixed allowance
 _ALLOWANCE = 1_000_000
+_FIXED = 1e-9  # a width. With bounds below 1e20 too, a product of two inverse widths cannot underflow
 _UNUSABLE = 1e6  # the weight of an edge with an unbounded or fixed end
 
 
@@ -50,7 +52,7 @@ def _weigh(network: Network, box: Box, work: _Work) -> None:
         work.mark[column] = -1
         work.distance[2 * column], work.distance[2 * column + 1] = INF, INF
         width = add_up(box.upper[column], -box.lower[column])
-        work.per_width[column] = div_down(1.0, width) if 1e-9 < width < INF else 0.0
+        work.per_width[column] = div_down(1.0, width) if _FIXED < width < INF else 0.0
     for arc in range(len(work.tail)):
         i, j = work.tail[arc], network.neighbour[arc]
         both = work.per_width[i] * work.per_width[j]
@@ -81,11 +83,11 @@ def _commit_cycle(network: Network, length: int, box: Box, pool: Pool, work: _Wo
             put_product(pool, own, sign, work.per_width[own])
             loosen(pool, mul_up(sign * work.per_width[own], box.lower[own]))
             if box.lower[other] != 0.0:
-                put(pool, own, both * box.lower[other], 2.0 * ULP * abs(both * box.lower[other]) + 1e-300)
+                put(pool, own, both * box.lower[other], chain_error(2, abs(both * box.lower[other])))
         corner = both * box.lower[i] * box.lower[j]
         loosen(pool, max(sign, 0.0))
         if box.lower[i] != 0.0 and box.lower[j] != 0.0:
-            loosen(pool, corner + (4.0 * ULP * abs(corner) + 1e-280))
+            loosen(pool, corner + chain_error(4, abs(corner)))
     commit(pool, box, _FAMILY, local)
 
 

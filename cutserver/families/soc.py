@@ -24,6 +24,7 @@ from cutserver.problem import Products
 from cutserver.runtime.jit import kernel
 
 _FAMILY = int(Family.SOC)
+_OFF_AXIS = 1e-9  # keeps the ratio of the factors finite
 
 
 @kernel
@@ -36,7 +37,7 @@ def _separate(products: Products, first: int, last: int, planar: Planar, box: Bo
         if unit.sx == 0.0:
             continue
         if below_curve(unit):
-            on_curve = math.sqrt(unit.lz * max(unit.x, 1e-9) / max(unit.y, 1e-9))
+            on_curve = math.sqrt(unit.lz * max(unit.x, _OFF_AXIS) / max(unit.y, _OFF_AXIS))
             on_curve = clamp(on_curve, unit.lx, min(1.0, unit.lz / unit.ly))
             normal = from_unit(unit, -unit.lz / on_curve, -on_curve, 0.0)
         else:

@@ -6,7 +6,8 @@ u ≤ min(f, a) and v ≤ min(g, b), each reads sign·f·g ≥ A·u + B·v + C·
 
 from typing import NamedTuple
 
-from cutserver.numerics.rounding import INF, TINY, ULP
+from cutserver.numerics.error_bounds import chain_error, magnified_underflow
+from cutserver.numerics.rounding import INF
 from cutserver.runtime.jit import helper, inline
 
 
@@ -58,5 +59,7 @@ def plane_constant(sign: float, weights: Weights, f: Factor, g: Factor) -> float
             size = abs(w) + abs(u) + abs(v) + abs(fx) + abs(gy)
             if not size < INF:
                 return -INF
-            best = min(best, w - u - v - fx - gy - (4.0 * ULP * size + TINY))
+            # w takes two roundings and four subtractions follow. Only sign·x is multiplied again after it is rounded.
+            error = chain_error(4, size) + (magnified_underflow(y) if abs(sign) != 1.0 else 0.0)
+            best = min(best, w - u - v - fx - gy - error)
     return best

@@ -1,8 +1,6 @@
 """A certified lower bound on the least eigenvalue of each quadratic form.
 
-Gershgorin's circles settle diagonally dominant forms of any size. Otherwise, if Cholesky's method runs to the end on
-Q − t·I in floating point, then Q − t·I + δ·I is positive semidefinite for δ = (n + 2)·ULP·trace (Rump, "Verification of
-positive definiteness", with room to spare).
+Gershgorin's circles settle diagonally dominant forms of any size. Otherwise Cholesky's method is tried on Q − t·I.
 """
 
 import math
@@ -12,7 +10,8 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners, starts
 from cutserver.errors import InvalidRequest, LimitExceeded
-from cutserver.numerics.rounding import INF, TINY, ULP, add_down, mul_up
+from cutserver.numerics.error_bounds import chain_error, cholesky_error, is_moderate
+from cutserver.numerics.rounding import INF, TINY, add_down, mul_up
 from cutserver.problem import Quadratics
 from cutserver.runtime.jit import helper, kernel
 
@@ -78,8 +77,9 @@ def _cholesky(table: Quadratics, place: tuple[Ints, Ints], start: Ints, out: Cur
                 largest = max(largest, matrix[i, i])
             for i in range(n):
                 matrix[i, i] -= share * largest
-            if 1e-100 < largest < 1e100 and _factors(matrix, n):
-                out.margin[term] = share * largest - (ULP * (2.0 * bulk + (n + 4) * n * largest) + entries * TINY)
+            if is_moderate(largest) and _factors(matrix, n):
+                assembly = chain_error(2, bulk) + entries * TINY  # adding up repeated entries, and halving
+                out.margin[term] = share * largest - (assembly + cholesky_error(n, n * largest))
                 break
 
 

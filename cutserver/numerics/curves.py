@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutserver.numerics.error_bounds import LIBRARY_ERROR, ROOT_ERROR, chain_error, is_moderate
 from cutserver.numerics.intervals import Interval, joined
 from cutserver.numerics.rounding import INF, TINY, add_down, clamp, div_up, fma, mul_down, step_up
 from cutserver.problem import Operator
@@ -16,10 +17,9 @@ from cutserver.runtime.jit import helper, inline
 
 POWER, EXP, LOG, ABS, SIN, COS = (int(Operator[name]) for name in ("POWER", "EXP", "LOG", "ABS", "SIN", "COS"))
 
-# The relative error allowed to the maths library's exp, log, pow, sin, cos and acos, with the few operations around
-# them: 45 units in the last place, where common libraries stay within one or two.
-_LIBRARY = 1e-14
-_ROOT = 2e-13  # the same for t**(1/p), whose rounded exponent costs up to |ln t| ≤ 745 half-units more
+_LARGE = 1e308  # a finite stand-in, from below, for a value that overflowed
+_STANDOFF = 1e-6  # of the interval: where the slope at 0 is infinite, a tangent is taken this far off
+_PHASES = 20.0  # a trough's place is its number of turns plus angles that come to less than this
 _FAR_PHASE = 1e12  # beyond this, multiples of 2π are too coarse to place a wave's troughs
 
 
@@ -69,7 +69,7 @@ def value(curve: Curve, t: float) -> float:
 
 @inline
 def _library_down(result: float) -> float:
-    return 1e308 if result == INF else result - (abs(result) * _LIBRARY + TINY)
+    return _LARGE if result == INF else result - (abs(result) * LIBRARY_ERROR + TINY)
 
 
 @helper
@@ -84,8 +84,39 @@ def _power_down(sign: float, t: float, p: float) -> float:
         return -div_up(-sign, t)
     result = sign * abs(t) ** p
     if t == 0.0 or t == 1.0 or t == INF:
-        return min(result, 1e308)
+        return min(result, _LARGE)
     return max(_library_down(result), 0.0) if sign > 0.0 else _library_down(result)
+
+
+@inline
+def _has_trough(sign: float, p: float, slope: float) -> bool:
+    """Whether sign·t^p − slope·t is convex with a stationary point at some t > 0. Only signs are compared, since a
+    product of the three could underflow."""
+    if p > 1.0:
+        return sign > 0.0 and slope > 0.0
+    if p < 0.0:
+        return sign > 0.0 and slope < 0.0
+    return 0.0 < p < 1.0 and sign < 0.0 and slope < 0.0
+
+
+@helper
+def _trough(sign: float, p: float, slope: float) -> tuple[float, float, float]:
+    """An interval that holds the stationary point t, and a lower bound on the value there, sign·(1 − p)·t^p.
+
+    t^(p−1) = |slope/p|. That quotient can leave the range of doubles, so it is taken in logarithms. Each logarithm
+    is off by LIBRARY_ERROR of itself, which also covers the rounding of p − 1 and of the two quotients by it.
+    """
+    if (p == 2.0 or p == 3.0) and is_moderate(slope):
+        t = 0.5 * slope if p == 2.0 else np.sqrt(slope / 3.0)
+        depth = slope * t * ((1.0 - p) / p)
+        return t - chain_error(2, t), t + chain_error(2, t), depth - chain_error(5, -depth)
+    of_slope, of_p = np.log(abs(slope)), np.log(abs(p))
+    place = (of_slope - of_p) / (p - 1.0)
+    blur = 2.0 * LIBRARY_ERROR * (abs(of_slope) + abs(of_p)) / abs(p - 1.0)
+    first, last = _library_down(np.exp(place - blur)), -_library_down(-np.exp(place + blur))
+    # The value is positive only for p < 0, and then t^p is needed from below.
+    power = np.exp(p * place - abs(p) * blur) if p < 0.0 else np.exp(p * place + p * blur)
+    return first, last, mul_down(abs(1.0 - p), _library_down(power if p < 0.0 else -power))
 
 
 @helper
@@ -94,20 +125,24 @@ def _least_power(sign: float, p: float, slope: float, lower: float, upper: float
     best = add_down(_power_down(sign, lower, p), mul_down(-slope, lower))
     if upper < INF or (slope == 0.0 and p < 1.0):
         best = min(best, add_down(_power_down(sign, upper, p), mul_down(-slope, upper)))
-    elif (sign if p > 1.0 else sign - slope if p == 1.0 else -slope) < 0.0:
+    elif _leading_coefficient(sign, p, slope) < 0.0:
         return -INF
-    if sign * p * (p - 1.0) > 0.0 and sign * slope * p > 0.0:
-        # Convex, with a stationary point at which sign·t^p = slope·t/p.
-        ratio = sign * slope / p
-        t = ratio if p == 2.0 else np.sqrt(ratio) if p == 3.0 else ratio ** (1.0 / (p - 1.0))
-        error = 4e-16 if p == 2.0 or p == 3.0 else _ROOT * (2.0 + 1.0 / abs(p - 1.0))
-        if error > 1e-3 or (ratio < TINY and not 1.0 < p <= 3.0):
-            return add_down(min(_power_down(sign, lower, p), _power_down(sign, upper, p)), mul_down(-abs(slope), upper))
-        if t * (1.0 + error) + 1e-140 >= lower and t * (1.0 - error) <= upper:
-            depth = slope * t * ((1.0 - p) / p)
-            lost = (abs(slope) + 1.0) * abs((1.0 - p) / p) * TINY + TINY
-            best = min(best, depth - (abs(depth) * (error + 1e-15) + lost) if abs(depth) < INF else -INF)
+    if _has_trough(sign, p, slope):
+        first, last, depth = _trough(sign, p, slope)
+        if last >= lower and first <= upper:
+            # As p nears 1 the trough is ever less sure, and the two terms are better bounded apart.
+            of_power = min(_power_down(sign, lower, p), _power_down(sign, upper, p))
+            apart = add_down(of_power, mul_down(-slope, upper if slope > 0.0 else lower))
+            best = min(best, max(depth, apart))
     return best
+
+
+@inline
+def _leading_coefficient(sign: float, p: float, slope: float) -> float:
+    """Of sign·t^p − slope·t, as t grows without bound."""
+    if p == 1.0:
+        return sign - slope
+    return sign if p > 1.0 else -slope
 
 
 @helper
@@ -125,13 +160,13 @@ def _least_wave(curve: Curve, sign: float, slope: float, lower: float, upper: fl
     if abs(slope) < 1.0:
         # sign·F(t) is sin(t + phase). The troughs' values are linear in their number, so the outer two suffice.
         phase = (0.5 * math.pi if curve.operation == COS else 0.0) + (math.pi if sign < 0.0 else 0.0)
-        base, blur, turn = -math.acos(slope) - phase, (reach + 20.0) * _LIBRARY, 2.0 * math.pi
+        base, blur, turn = -math.acos(slope) - phase, (reach + _PHASES) * LIBRARY_ERROR, 2.0 * math.pi
         first, last = math.ceil((lower - blur - base) / turn), math.floor((upper + blur - base) / turn)
         if first <= last:
             t = base + turn * (last if slope > 0.0 else first)
             here = -np.sqrt(fma(-slope, slope, 1.0)) - slope * t
             if slope != 0.0:
-                here -= abs(slope) * blur + _LIBRARY
+                here -= abs(slope) * blur + LIBRARY_ERROR
             if here < best:
                 best, where = here, t
     return best, where
@@ -148,7 +183,7 @@ def _least_exp(sign: float, slope: float, lower: float, upper: float) -> float:
             best = min(best, add_down(max(height, 0.0) if sign > 0.0 else height, mul_down(-slope, end)))
     if sign > 0.0 and slope > 0.0:
         t = np.log(slope)
-        blur = (abs(t) + 1.0) * _LIBRARY
+        blur = (abs(t) + 1.0) * LIBRARY_ERROR
         if lower <= t + blur and t - blur <= upper:
             best = min(best, mul_down(slope, 1.0 - t - blur))
     return best
@@ -163,7 +198,7 @@ def _least_log(sign: float, slope: float, lower: float, upper: float) -> float:
         if 0.0 < end < INF:
             height = 0.0 if end == 1.0 else _library_down(sign * np.log(end))
             best = min(best, add_down(height, mul_down(-slope, end)))
-    if sign < 0.0 and slope < 0.0 and -slope * lower <= 1.0 + _LIBRARY and -slope * upper >= 1.0 - _LIBRARY:
+    if sign < 0.0 and slope < 0.0 and -slope * lower <= 1.0 + LIBRARY_ERROR and -slope * upper >= 1.0 - LIBRARY_ERROR:
         best = min(best, add_down(_library_down(np.log(-slope)), 1.0))
     return best
 
@@ -202,10 +237,10 @@ def _root(height: float, p: float, sign: float) -> float:
     """A bound on height^(1/p) for height ≥ 0: from above if sign is 1, from below if it is −1."""
     t = np.sqrt(height) if p == 2.0 else abs(height) ** (1.0 / p)
     if height == 0.0 or height == 1.0 or height == INF:
-        return min(t, 1e300) if sign < 0.0 else t
-    if p == 2.0 and height > 1e-200:
+        return min(t, _LARGE) if sign < 0.0 else t
+    if p == 2.0 and is_moderate(height):
         return t if sign * fma(t, t, -height) >= 0.0 else sign * step_up(sign * t)
-    return t * (1.0 + _ROOT) + TINY if sign > 0.0 else max(min(t, 1e300) * (1.0 - _ROOT) - TINY, 0.0)
+    return t * (1.0 + ROOT_ERROR) + TINY if sign > 0.0 else max(min(t, _LARGE) * (1.0 - ROOT_ERROR) - TINY, 0.0)
 
 
 @helper
@@ -297,8 +332,7 @@ def envelope_slope(curve: Curve, sign: float, t: float, lower: float, upper: flo
         return np.exp(min(t, 40.0))
     if curve.operation == ABS and sign > 0.0:
         return 1.0 if t > 0.0 or lower >= 0.0 else -1.0 if t < 0.0 or upper <= 0.0 else 0.0
-    # Where the slope at 0 is infinite, stand a little way off.
-    standoff = 1e-6 * min(upper - lower, 1.0)
+    standoff = _STANDOFF * min(upper - lower, 1.0)
     if curve.operation == LOG and sign < 0.0:
         return -1.0 / max(t, standoff, TINY)
     if curve.operation == POWER:

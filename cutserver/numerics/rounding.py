@@ -16,8 +16,9 @@ from cutserver.runtime.jit import inline
 
 INF = math.inf
 ULP = 2.0**-52  # twice the largest relative error of one operation
-TINY = 1e-300  # more than any error of underflow
-_UNDERFLOW = 1e-280  # below this, the error of a product may itself be lost
+TINY = 1e-300  # the error of an underflow, 2⁻¹⁰⁷⁵, is still below this when multiplied by 1e23
+# A product's error has bits down to 2⁻¹⁰⁶ of the product. Above this it is a double, so that `fma` finds it exactly.
+_UNDERFLOW = 1e-280
 _LARGEST = 1.7976931348623157e308
 
 
@@ -59,7 +60,7 @@ def product_error(a: float, b: float) -> float:
     """A bound on the magnitude of the rounding error of a·b; 0 if it is exact."""
     product = a * b
     if abs(product) < _UNDERFLOW:
-        return 0.0 if a == 0.0 or b == 0.0 else TINY
+        return 0.0 if a == 0.0 or b == 0.0 else abs(product) * ULP + TINY
     return abs(fma(a, b, -product))
 
 

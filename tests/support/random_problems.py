@@ -7,9 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from cutserver import Expressions, Monomials, Operator, Problem, Quadratics, Rows
-from exact import above, below, each_cut, holds, mp, to_fraction
+from cutserver.problem import stack_rows
+from exact import above, each_cut, holds, mp, to_fraction
 from random_terms import awkward_range, somewhere
 
+_ASTRONOMICAL = Fraction(10) ** 1000
+_LARGEST_BOUND = 9e19  # from 1e20, a bound reads as infinite
 _UNARY = {
     Operator.SQRT: mp.sqrt,
     Operator.EXP: mp.exp,
@@ -47,7 +50,9 @@ def graph_value(graph, root, point):
             values.append(None)
         else:
             value = _operate(operator, values[left], values[right], float(constant))
-            values.append(value if value is None or value == 0 or 1e-200 < abs(value) < 1e200 else None)
+            values.append(
+                value if value is None or value == 0 or 1 / _ASTRONOMICAL < abs(value) < _ASTRONOMICAL else None
+            )
     return values[root]
 
 
@@ -60,58 +65,73 @@ def _operate(operator, a, b, exponent):
     if operator == Operator.POWER:
         if (a == 0 and exponent < 0) or (a < 0 and not exponent.is_integer()):
             return None
-        return a ** int(exponent) if exponent.is_integer() else to_fraction(real**exponent)
-    undefined = {Operator.SQRT: a < 0, Operator.LOG: a <= 0, Operator.EXP: abs(a) > 400}.get(operator, abs(a) > 1e30)
+        return a ** int(exponent) if exponent.is_integer() else to_fraction(real ** mp.mpf(exponent))
+    undefined = {Operator.SQRT: a < 0, Operator.LOG: a <= 0, Operator.EXP: abs(a) > 2000}.get(operator, abs(a) > 1e30)
     return None if undefined else to_fraction(_UNARY[operator](real))
+
+
+def _upper(values):
+    most = max(values)
+    return above(max(most, -_LARGEST_BOUND)) if most < _LARGEST_BOUND else np.inf
+
+
+def _lower(values):
+    return -_upper([-value for value in values])
 
 
 class RandomProblem:
     """Base columns first. Rows and the bounds of results are set so that several of `points` lie right on them."""
 
-    def __init__(self, random, tame):
-        self.random, base = random, int(random.integers(3, 7))
-        ranges = [
-            np.sort(random.integers(-8, 9, 2) / random.choice([1, 3, 4])) if tame else awkward_range(random, 0.05)
-            for _ in range(base)
-        ]
-        self.integer = [column for column in range(base) if random.random() < 0.15 and np.ptp(ranges[column]) >= 1]
-        self.ranges, self.rules, self.tables = ranges, [], {}
-        self._add_terms(base)
-        self.points = [point for point in map(self._complete, self._base_points()) if point]
-        self.columns = base + len(self.rules)
+    largest = 1e19  # of a column's value at a point
 
-    def _define(self, rule):
+    def __init__(self, random, tame):
+        self.random, self.rules, self.tables, self.equations = random, [], {"products": []}, []
+        self.ranges = [self.base_range(tame) for _ in range(random.integers(3, 7))]
+        self.integer = [at for at, ends in enumerate(self.ranges) if random.random() < 0.15 and np.ptp(ends) >= 1]
+        self.add_terms()
+        self.points = [point for point in map(self.complete, self.base_points(40)) if point]
+        self.columns = len(self.ranges) + len(self.rules)
+
+    def base_range(self, tame):
+        if tame:
+            return np.sort(self.random.integers(-8, 9, 2) / self.random.choice([1, 3, 4]))
+        return awkward_range(self.random, 0.05)
+
+    def weight(self):
+        return self.random.choice([1.0, 1.0, 1.0, -1.0, self.random.normal()])
+
+    def graph(self):
+        return random_graph(self.random, range(3), 6)
+
+    def define(self, rule):
         self.rules.append(rule)
         return len(self.ranges) + len(self.rules) - 1
 
-    def _add_terms(self, base):
-        random, products, monomials = self.random, [], []
+    def product(self, x, y, c):
+        self.tables["products"].append((self.define(lambda p: Fraction(c) * p[x] * p[y]), x, y, c))
 
-        def weight():
-            return random.choice([1.0, 1.0, 1.0, -1.0, random.normal()])
-
+    def add_terms(self):
+        random, base, monomials = self.random, len(self.ranges), []
         density = random.choice([0.5, 1.0])
         pairs = [pair for pair in itertools.combinations_with_replacement(range(base), 2) if random.random() < density]
         pairs += [tuple(random.integers(base + len(pairs), size=2)) for _ in range(2)]
         for x, y in pairs:
-            c = weight()
-            products.append((self._define(lambda p, x=x, y=y, c=c: Fraction(c) * p[x] * p[y]), x, y, c))
+            self.product(x, y, self.weight())
         for _ in range(3):
             count = random.choice([1, 3, 3, 4, 5])
             factors = [
                 (int(column), int(random.choice([1, 1, 1, 2, 3]))) for column in random.integers(base, size=count)
             ]
-            c = weight()
+            c = self.weight()
             monomials.append(
-                (self._define(lambda p, f=factors, c=c: Fraction(c) * math.prod(p[j] ** k for j, k in f)), factors, c)
+                (self.define(lambda p, f=factors, c=c: Fraction(c) * math.prod(p[j] ** k for j, k in f)), factors, c)
             )
         root = random.integers(-3, 4, (random.integers(1, 4), 3)) * random.choice([1, 0.1])
         form = [(i, j, a) for (i, j), a in np.ndenumerate(root.T @ root * random.choice([1, -1]))]
-        z = self._define(lambda p: sum(Fraction(a) * p[i] * p[j] for i, j, a in form))
-        graph = random_graph(random, range(3), 6)
+        z = self.define(lambda p: sum(Fraction(a) * p[i] * p[j] for i, j, a in form))
+        graph = self.graph()
         roots = [len(graph) - 1, len(graph) - 2]
-        self.tables = {
-            "products": products,
+        self.tables |= {
             "monomials": Monomials(
                 [term[0] for term in monomials],
                 np.cumsum([0] + [len(term[1]) for term in monomials]),
@@ -120,12 +140,12 @@ class RandomProblem:
             ),
             "quadratics": Quadratics([z], [0, 9], *np.transpose(form)),
             "expressions": Expressions(
-                [self._define(lambda p, r=r: graph_value(graph, r, p)) for r in roots], roots, *np.transpose(graph)
+                [self.define(lambda p, r=r: graph_value(graph, r, p)) for r in roots], roots, *np.transpose(graph)
             ),
         }
 
-    def _base_points(self):
-        for number in range(40):
+    def base_points(self, count):
+        for number in range(count):
             point = []
             for column, (lower, upper) in enumerate(self.ranges):
                 end = self.random.choice([lower, upper])
@@ -137,10 +157,10 @@ class RandomProblem:
                 )
             yield point
 
-    def _complete(self, point):
+    def complete(self, point):
         for rule in self.rules:
             point.append(rule(point))
-            if point[-1] is None or abs(point[-1]) > 1e19:
+            if point[-1] is None or abs(point[-1]) > self.largest:
                 return None
         return point
 
@@ -150,9 +170,9 @@ class RandomProblem:
             held = random.choice(
                 self.columns if random.random() < 0.3 else len(self.ranges), random.integers(2, 4), replace=False
             )
-            row[held] = random.choice([1.0, -1.0, random.normal()], len(held))
+            row[held] = [random.choice([1, -1]) * self.weight() for _ in held]
             values = [sum(Fraction(row[column]) * point[column] for column in held) for point in self.points[:6]]
-            sides.append((below(min(values)) if random.random() < 0.5 else -np.inf, above(max(values))))
+            sides.append((_lower(values) if random.random() < 0.5 else -np.inf, _upper(values)))
         return Rows.from_matrix(matrix, *np.reshape(sides, (-1, 2)).T)
 
     def bounds(self, share):
@@ -160,15 +180,21 @@ class RandomProblem:
         bounds = np.array([*self.ranges, *[(-np.inf, np.inf)] * len(self.rules)], float)
         for column, values in enumerate(zip(*self.points[:8], strict=True)):
             moved = self.random.random(2) < share
-            bounds[column] = np.where(moved, [below(min(values)), above(max(values))], bounds[column])
+            bounds[column] = np.where(moved, [_lower(values), _upper(values)], bounds[column])
         return bounds.T
 
     def problem(self):
-        return Problem(*self.bounds(0.05), integer=self.integer, rows=self.rows(self.random.integers(3)), **self.tables)
+        matrix = np.zeros((len(self.equations), self.columns))
+        for row, entries in zip(matrix, self.equations, strict=True):
+            row[list(entries)] = list(entries.values())
+        zeros = np.zeros(len(matrix))
+        rows = stack_rows(self.rows(self.random.integers(3)), Rows.from_matrix(matrix, zeros, zeros))
+        return Problem(*self.bounds(0.05), integer=self.integer, rows=rows, **self.tables)
 
     def lp_point(self):
-        mix = self.random.dirichlet(np.full(len(self.points), 0.1)) @ np.array(self.points, float)
-        spread = np.ptp(np.array(self.points, float), axis=0) * (np.arange(self.columns) >= len(self.ranges))
+        points = np.array(self.points, float).clip(-1e300, 1e300)
+        mix = self.random.dirichlet(np.full(len(points), 0.1)) @ points
+        spread = np.ptp(points, axis=0) * (np.arange(self.columns) >= len(self.ranges))
         return mix + self.random.normal(size=self.columns) * spread * self.random.choice([0.02, 0.3])
 
 
@@ -192,11 +218,20 @@ def feasible(points, lower, upper, rows):
     return [point for point in points if fits(point)]
 
 
+def _in_doubt(cuts, points):
+    """By cut and point: whether floating point leaves it open that the cut holds there."""
+    values = np.array(points, float).reshape(len(points), cuts.columns).T
+    with np.errstate(all="ignore"):
+        return ~(cuts.matrix @ values + 1e-12 * (abs(cuts.matrix) @ abs(values)) + 1e-290 < cuts.upper[:, None])
+
+
 def faults_in(result, everywhere, here):
     """What a reply wrongly excludes, given feasible points of the problem and of the node."""
     faults = ["infeasible"] * bool(result.infeasible and here)
+    doubtful = [_in_doubt(result.cuts, points) for points in (everywhere, here)]
     for at, (left, upper, local) in enumerate(each_cut(result.cuts)):
-        if not all(holds(left, upper, point) for point in (here if local else everywhere)):
+        points = here if local else everywhere
+        if not all(holds(left, upper, points[which]) for which in np.flatnonzero(doubtful[local][at])):
             faults.append((int(result.cuts.family[at]), left, upper, local))
     for column, lower, upper in zip(
         result.bounds.column, result.bounds.lower.tolist(), result.bounds.upper.tolist(), strict=True

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutserver.arrays import Floats, Ints
+from cutserver.arrays import Flags, Floats, Ints
 from cutserver.context.box import Box, inside, magnitude
 from cutserver.numerics.curves import Curve, line_below
-from cutserver.numerics.rounding import INF, TINY, ULP
+from cutserver.numerics.error_bounds import LARGEST_BOUND, MODERATE, chain_error, magnified_underflow
+from cutserver.numerics.rounding import INF
 from cutserver.problem import Rows
 from cutserver.runtime.jit import helper, inline
 
@@ -37,6 +38,10 @@ class Estimator(NamedTuple):
     cap: float
 
 
+def _are_moderate(values: Floats) -> Flags:
+    return (np.abs(values) > 1.0 / MODERATE) & (np.abs(values) < MODERATE)
+
+
 def tie_by_equations(known: Definitions, rows: Rows) -> None:
     """Define the columns f with an equation in f, a defined column s, and at most the argument x of s."""
     direct = known.operation.copy()
@@ -51,16 +56,19 @@ def tie_by_equations(known: Definitions, rows: Rows) -> None:
             f, s, x = rows.column[at_f], rows.column[at_s], rows.column[at_x]
             lead = rows.coefficient[at_f]
             fits = (known.operation[f] == UNDEFINED) & (direct[s] != UNDEFINED) & (f != known.x[s]) & (f != known.y[s])
-            fits &= (np.abs(lead) > 1e-30) & ((length == 2) | ((direct[s] != PRODUCT) & (known.x[s] == x)))
-            fits &= (np.abs(rows.coefficient[at_s]) > 1e-30) & (np.abs(known.k[s]) > 1e-30)
+            if length == 3:
+                fits &= (direct[s] != PRODUCT) & (known.x[s] == x)
+            # Otherwise k, m or d could underflow, and then be far more than 4 ULP off.
+            fits &= _are_moderate(lead) & _are_moderate(rows.coefficient[at_s]) & _are_moderate(known.k[s])
+            for numerator in (rows.coefficient[at_x], rows.upper[row]):
+                fits &= (numerator == 0.0) | _are_moderate(numerator)
             chosen = np.flatnonzero(fits)[np.unique(f[fits], return_index=True)[1]]
             f, s, lead = f[chosen], s[chosen], lead[chosen]
             for field in (known.operation, known.exponent, known.x, known.y):
                 field[f] = field[s]
-            with np.errstate(over="ignore"):
-                known.k[f] = -known.k[s] * rows.coefficient[at_s[chosen]] / lead
-                known.m[f] = -rows.coefficient[at_x[chosen]] / lead if length == 3 else 0.0
-                known.d[f] = rows.upper[row[chosen]] / lead
+            known.k[f] = -known.k[s] * rows.coefficient[at_s[chosen]] / lead
+            known.m[f] = -rows.coefficient[at_x[chosen]] / lead if length == 3 else 0.0
+            known.d[f] = rows.upper[row[chosen]] / lead
 
 
 @inline
@@ -88,7 +96,8 @@ def estimator(known: Definitions, f: int, sign: float, choice: int, box: Box) ->
     size = (abs(on_x) + abs(m)) * magnitude(box, x) + abs(on_y) * magnitude(box, y) + abs(rest) + abs(d)
     if not size < INF:
         return Estimator(0.0, 0.0, 0.0, 0.0, INF)
-    margin = 8.0 * ULP * size + 1e20 * TINY
+    # k, m and d bring two roundings each, and at most five follow. An underflow meets at most two bounds.
+    margin = chain_error(8, size) + magnified_underflow(LARGEST_BOUND)
     on_x, constant = on_x + m, rest + d - margin
     cap = max(on_x * box.lower[x], on_x * box.upper[x]) + max(on_y * box.lower[y], on_y * box.upper[y]) + constant
     return Estimator(on_x, on_y, constant, on_x * box.point[x] + on_y * box.point[y] + constant, cap + margin)

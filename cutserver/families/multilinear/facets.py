@@ -19,8 +19,9 @@ from cutserver.families.multilinear.parts import Parts, find_parts
 from cutserver.geometry.corners import DUAL, MAX_FACTORS, MAX_PARTS, TARGET, CornerWork, corner_work, solve_corners
 from cutserver.geometry.planes import Factor, plane_constant
 from cutserver.numerics.curves import POWER, Curve, image, line_below, value
+from cutserver.numerics.error_bounds import MODERATE, chain_error
 from cutserver.numerics.intervals import product
-from cutserver.numerics.rounding import INF, TINY, ULP, add_up, clamp, mul_up
+from cutserver.numerics.rounding import INF, add_up, clamp, mul_up
 from cutserver.options import Family
 from cutserver.problem import Monomials
 from cutserver.runtime.jit import helper, inline, kernel
@@ -28,6 +29,10 @@ from cutserver.runtime.jit import helper, inline, kernel
 _FAMILY = int(Family.MULTILINEAR)
 _NUDGE = 1e-12  # moves the point off the faces of the box, on which the simplex method would stall
 _NOISE = 1e-12  # a dual this small, beside costs of order 1, is rounding
+_OUTSIDE = 1e-9  # a factor this far beyond its bounds can violate a facet on either side
+# A coefficient times ten factors within these limits stays within 1e±280, so a corner's error is purely relative.
+# A smaller bound is moved outward.
+_SMALLEST_FACTOR, _LARGEST_FACTOR, _LARGEST_COEFFICIENT = 1e-22, 1e22, 1e60
 _LOWER, _UPPER, _VALUE, _SLOPE, _PREFIX = range(5)  # _PREFIX starts four more: an interval and its two relaxations
 
 
@@ -36,6 +41,11 @@ class _Work(NamedTuple):
     stand_in: Ints  # by factor: the column that equals it, or −1
     part: Floats  # by part, and for z first: its least value, 1 over its range, its slope and its place in Parts
     height: Floats  # by part and corner, not scaled
+
+
+@inline
+def _is_tame(coefficient: float) -> bool:
+    return 1.0 / _LARGEST_COEFFICIENT < abs(coefficient) < _LARGEST_COEFFICIENT
 
 
 @inline
@@ -53,10 +63,12 @@ def _load_factors(table: Monomials, parts: Parts, term: int, box: Box, work: _Wo
             curve = Curve(POWER, float(table.power[first + i]))
             lower, upper = image(curve, lower, upper)
             at_point = value(curve, inside(box, column)) if work.stand_in[i] < 0 else box.point[work.stand_in[i]]
-        if not max(abs(lower), abs(upper)) < 1e22:
+        if not max(abs(lower), abs(upper)) < _LARGEST_FACTOR:
             return False
-        lower = lower if abs(lower) > 1e-22 else -1e-22 * (lower < 0.0)
-        upper = upper if abs(upper) > 1e-22 else 1e-22 * (upper > 0.0)
+        if abs(lower) <= _SMALLEST_FACTOR:
+            lower = -_SMALLEST_FACTOR if lower < 0.0 else 0.0
+        if abs(upper) <= _SMALLEST_FACTOR:
+            upper = _SMALLEST_FACTOR if upper > 0.0 else 0.0
         work.factor[i, _LOWER], work.factor[i, _UPPER], work.factor[i, _VALUE] = lower, upper, at_point
     return True
 
@@ -74,7 +86,7 @@ def _tabulate(work: _Work, n: int, row: int, mask: int, scale: float) -> None:
     least, most = INF, -INF
     for corner in range(1 << n):
         least, most = min(least, height[row, corner]), max(most, height[row, corner])
-    work.part[row, 0], work.part[row, 1] = least, 1.0 / (most - least) if most - least > 1e-100 else 0.0
+    work.part[row, 0], work.part[row, 1] = least, 1.0 / (most - least) if most - least > 1.0 / MODERATE else 0.0
 
 
 @inline
@@ -88,7 +100,9 @@ def _set_up(table: Monomials, parts: Parts, term: int, box: Box, work: _Work, lp
         share = (work.factor[i, _VALUE] - lower) / width if width > 0.0 else 0.0
         lp.vector[TARGET, 1 + i] = clamp(share, 0.0, 1.0) * (1.0 - 16.0 * _NUDGE) + (i + 1) * _NUDGE
     for at in range(parts.start[term], parts.start[term + 1]):
-        if parts.mask[at] & (parts.mask[at] - 1) and box.lower[parts.column[at]] < box.upper[parts.column[at]]:
+        has_two_factors = parts.mask[at] & (parts.mask[at] - 1) != 0
+        is_free = box.lower[parts.column[at]] < box.upper[parts.column[at]]
+        if has_two_factors and is_free and _is_tame(parts.scale[at]):
             count += 1
             _tabulate(work, n, count, parts.mask[at], parts.scale[at])
             least, per = work.part[count, 0], work.part[count, 1]
@@ -126,7 +140,7 @@ def _facet(n: int, count: int, sign: float, work: _Work, lp: CornerWork) -> tupl
             rest, bulk = rest - share, bulk + abs(share)
         if not bulk < INF:
             return -INF, solved
-        constant = min(constant, rest - ((n + count + 3) * ULP * bulk + TINY))
+        constant = min(constant, rest - chain_error(n + count + 3, bulk))
     return constant, solved
 
 
@@ -194,11 +208,13 @@ def _separate(
         n, excess, outside = table.start[term + 1] - table.start[term], table.coefficient[term], False
         for i in range(n):
             excess *= work.factor[i, _VALUE]
-            outside |= not work.factor[i, _LOWER] - 1e-9 <= work.factor[i, _VALUE] <= work.factor[i, _UPPER] + 1e-9
+            outside |= (
+                not work.factor[i, _LOWER] - _OUTSIDE <= work.factor[i, _VALUE] <= work.factor[i, _UPPER] + _OUTSIDE
+            )
         excess -= box.point[table.z[term]]
         if not (outside or worthwhile(pool, abs(excess), 1.0)):
             continue
-        if not 1e-60 < abs(table.coefficient[term]) < 1e60:
+        if not _is_tame(table.coefficient[term]):
             pool.state.lost += 1
             continue
         count = _set_up(table, parts, term, box, work, lp) if n <= MAX_FACTORS else 0

@@ -19,6 +19,12 @@ from cutserver.runtime.jit import helper, inline
 MAX_VERTICES = 2048
 _BLUR = 16 * ULP  # a candidate is at most 4 ULP off in each coordinate; the rest covers the test or value itself
 _SMALL = 1e-40  # smaller data is moved outward to this or to 0
+# With data within 1e±40, rows' coefficients within 1e±30 and a normal within 1e±60, no determinant or product of
+# three leaves the range of doubles. Only where two rows cross can x and y be so small that r·x·y underflows.
+LARGEST_ROW_COEFFICIENT = 1e30
+_STEEPEST = 1e60
+_CROSSING_UNDERFLOW = 1e-250  # 2⁻¹⁰⁷⁵, times the largest y that is looked at, 1e40, with room to spare
+_DISCRIMINANT_ERROR = 4 * ULP * ULP  # of c²: near 0, only the second-order term 4k·(the error of a·b) is rounded
 _FAR = 1e30  # where an unbounded set is cut in two: candidates cover the near part, intervals the far part
 
 
@@ -111,7 +117,7 @@ def _row_vertices(area: Region, lines: Floats, vertices: Floats, count: int, row
             # a·x and b·y are the roots of t² − c·t + a·b·k. The discriminant is taken to twice the precision.
             ab = a * b
             square = determinant(c, c, 4.0 * k, ab) - 4.0 * k * fma(a, b, -ab)
-            if square >= -4.0 * ULP * ULP * c * c:
+            if square >= -_DISCRIMINANT_ERROR * c * c:
                 t = 0.5 * (c + math.copysign(math.sqrt(max(square, 0.0)), c))
                 if t != 0.0:
                     count = _offer(area, lines, vertices, count, t / a, k * a / t)
@@ -216,13 +222,13 @@ def support(
     """A certified upper bound on p·x + q·y + r·scale·w over the set: −∞ if it is empty, ∞ if none is known."""
     p, q, r = normal
     for size in (abs(p), abs(q), abs(r) * abs(scale)):
-        if not (size == 0.0 or 1e-60 < size < 1e60):
+        if not (size == 0.0 or 1.0 / _STEEPEST < size < _STEEPEST):
             return INF
     if count == MAX_VERTICES or (r != 0.0 and r * scale == 0.0):
         return INF
     best = highest(area, lines, vertices, count, (p, q, r * scale))[0]
     if area.first < area.last:
-        best += 1e-250  # where rows cross very near the origin, x·y can underflow
+        best += _CROSSING_UNDERFLOW
     if not is_bounded(area):
         right = (_FAR, area.ux, area.ly, area.uy)
         left = (area.lx, -_FAR, area.ly, area.uy)

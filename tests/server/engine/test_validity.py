@@ -10,14 +10,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from google.protobuf import json_format
 from hypothesis import given
 from hypothesis import strategies as st
 
 import cutserver
-from cutserver import Estimators, Family, Options, Problem, Rows
-from random_problems import RandomProblem, faults_in, feasible
+from cutserver import Family, Options, Problem, Rows, wire
+from cutserver.v1 import cutserver_pb2 as pb
+from exact import mp, to_fraction
+from extreme_problems import find_extreme_faults, judge_replies
+from random_problems import RandomProblem, faults_in
 from random_terms import find_faults
 
+EVERYTHING = {family.label for family in Family} | {"bounds"}
 ONE_PRODUCT = (Family.MCCORMICK, Family.PERSPECTIVE, Family.SOC, Family.LIFTED_TANGENT, Family.HULL, Family.RLT)
 
 
@@ -47,29 +52,40 @@ def test_the_same_search_finds_faults_once_outward_rounding_is_removed(tmp_path)
     assert not find_faults(0, 100, [1], tighten=False)[0]
 
 
-def judge_random_problems(service, seed, count):
-    random, judged = np.random.default_rng(seed), Counter()
-    for number in range(count):
-        case = RandomProblem(random, tame=number % 2)
-        if len(case.points) < 10:
-            continue
-        problem, box, rows = case.problem(), case.bounds(0.2), case.rows((number % 3 == 0 and 1) or 0)
-        everywhere = feasible(case.points, problem.lower, problem.upper, problem.rows)
-        here = feasible(everywhere, *box, rows)
-        with service.open(problem) as separator:
-            for turn in range(3):
-                options = Options(
-                    min_efficacy=0.0, tighten=bool(random.integers(2)), estimators=random.choice(list(Estimators))
-                )
-                result = separator.separate(case.lp_point() if turn else None, *box, rows=rows, options=options)
-                assert not faults_in(result, everywhere, here), (seed, number)
-                judged.update(result.cuts.family.tolist())
-    return judged
-
-
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
-    assert set(judge_random_problems(embedded, seed, 120)) == set(Family)
+    random, judged = np.random.default_rng(seed), Counter()
+    for number in range(200):
+        case = RandomProblem(random, tame=number % 2)
+        if len(case.points) >= 10:
+            assert not judge_replies(embedded, case, number, judged)
+    assert set(judged) == EVERYTHING
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_none_is_invalid_with_numbers_from_the_whole_range_of_doubles(embedded, seed):
+    faults, judged = find_extreme_faults(embedded, seed, 25_000)
+    assert not faults
+    assert set(judged) == EVERYTHING
+
+
+def feasible_points(name):
+    if name == "tiny_exponent":
+        return [[Fraction(1), Fraction(1)]]
+    if name == "product_underflow":
+        slope = Fraction(1.1e-141) * Fraction(1.3e-141) + Fraction(-1.4300000000000002e-282)
+        return [[Fraction(x), x * slope * Fraction(2.0927902484106784e298)] for x in (-1, 1)]
+    power = to_fraction(mp.exp(708))
+    tied = power * Fraction(1e-29) / Fraction(1e288)
+    return [[Fraction(708), Fraction(y), power, tied, 10**9 * tied * y] for y in (0, 1)]
+
+
+@pytest.mark.parametrize("name", ["product_underflow", "subnormal_tie", "tiny_exponent"])
+def test_a_value_that_underflows_on_the_way_spoils_no_cut(embedded, name):
+    text = (Path(__file__).parents[2] / f"data/requests/{name}.json").read_text()
+    request, points = json_format.Parse(text, pb.SeparateRequest()), feasible_points(name)
+    result = wire.decode_response(embedded._call(request.SerializeToString()), len(request.problem.lower))
+    assert not faults_in(result, points, points)
 
 
 @given(st.floats(-1e9, 1e9), st.floats(-1e9, 1e9))
