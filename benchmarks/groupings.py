@@ -14,8 +14,8 @@ from benchmarks.common import print_table
 from cutclient import Model, Service, connect, solve
 from cutclient.highs import load, new_highs
 from cutclient.model.columns import GROUPINGS
+from cutclient.model.convert import program_of
 from cutclient.model.lift import Lifted
-from cutclient.model.program import Program
 from cutclient.rows import rows_of
 from cutserver import Monomials, Options, Problem, Products
 from cutserver.arrays import Floats, starts
@@ -29,7 +29,7 @@ def projected_range(service: Service, box: Floats, grouping: str, points: Floats
     """
     model = Model()
     model.minimize(math.prod(model.variable(f"x{at}", *ends) for at, ends in enumerate(box)))
-    lifted, count = Lifted(Program(model), grouping), len(points)
+    lifted, count = Lifted(program_of(model), grouping), len(points)
     one, shift = lifted.problem, lifted.problem.columns * np.arange(count)[:, None]
 
     def copied(columns: np.ndarray) -> np.ndarray:

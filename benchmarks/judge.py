@@ -2,11 +2,18 @@
 
 import csv
 import math
+import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyscipopt
 
 from cutclient import Outcome
-from cutclient.model.read import read_scip
+from cutclient.clock import Clock
+from cutclient.libscip.redirect import redirected
+from cutclient.model.reading.formats import read_program
+from cutclient.model.rewriting.core import has_jumps
 
 _MARGIN = 2e-4  # times max(1, |value|)
 _FEASIBILITY = 1e-5
@@ -51,17 +58,33 @@ def fault(instance: Instance, outcome: Outcome) -> str:
         return "its objective beats the best bound"
     if outcome.status == "optimal" and beyond(outcome.objective, instance.best_objective, 1):
         return "optimal away from the optimum"
-    return "" if outcome.solution is None or _scip_accepts(instance.path, outcome) else "its solution breaks the model"
+    return "" if outcome.solution is None or _is_accepted(instance.path, outcome) else "its solution breaks the model"
 
 
-def _scip_accepts(path: Path, outcome: Outcome) -> bool:
-    """SCIP's own check on the file, which shares nothing with our evaluation of the model."""
+def _is_accepted(path: Path, outcome: Outcome) -> bool:
+    """By SCIP's own reader and check, which share nothing with ours. Where SCIP cannot read the file, by our own."""
     assert outcome.solution is not None
     assert outcome.objective is not None
-    model = read_scip(path)
+    model, program = read_with_scip(path, epsilon=1e-20), read_program(path, Clock())
+    # SCIP reads x^y as exp(y·log x), and adds a variable for each indicator.
+    if model is None or has_jumps(program) or program.indicators:
+        return program.assess(np.array([outcome.solution[name] for name in program.names]))[1] <= _FEASIBILITY
     model.setParam("numerics/feastol", _FEASIBILITY)
     solution = model.createSol()
     for variable in model.getVars():
         model.setSolVal(solution, variable, outcome.solution[variable.name])
     agrees = math.isclose(model.getSolObjVal(solution), outcome.objective, rel_tol=1e-6, abs_tol=1e-6)
     return agrees and model.checkSol(solution, printreason=False, original=True)
+
+
+def read_with_scip(path: Path, epsilon: float = 1e-9) -> Any:
+    """A silent PySCIPOpt model, or None if SCIP's reader refuses the file."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParam("numerics/epsilon", epsilon)
+    try:
+        with open(os.devnull, "w") as nowhere, redirected(2, nowhere.fileno()):
+            model.readProblem(str(path))
+    except OSError:
+        return None
+    return model

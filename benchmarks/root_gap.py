@@ -11,8 +11,9 @@ from pathlib import Path
 from benchmarks.common import print_table
 from benchmarks.judge import Instance, read_index
 from cutclient import Model, Service, connect, read, solve
+from cutclient.model.convert import program_of
 from cutclient.model.lift import Lifted
-from cutclient.model.program import Program
+from cutclient.model.rewriting.folding import fold_objective
 from cutclient.rows import rows_of
 from cutclient.solvers.bnb.relaxation import Relaxation
 from cutclient.solvers.run import Run, Settings
@@ -21,7 +22,7 @@ from cutserver import Options
 
 def converged_bound(model: Model, service: Service, families: str) -> float:
     """The LP bound once the families have no more cuts, with nothing else that a solver would do."""
-    lifted = Lifted(Program(model).without_objective_variables())
+    lifted = Lifted(fold_objective(program_of(model)))
     lp, point = Relaxation(lifted, Run(Settings())), None
     lp.set_bounds(lifted.problem.lower, lifted.problem.upper)
     with service.open(

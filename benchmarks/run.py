@@ -2,12 +2,12 @@
 
     python -m benchmarks.run FOLDER scip-alone scip bnb "bnb families=mccormick,power" --time-limit 10
 
-A contender is a solver's name, with any settings of `solve` after it. `scip-settings` is SCIP with the settings that
-`strengthen` would change, and no cuts. A run that is started again skips what its CSV file already has.
+contenders.py lists the contenders. A run that is started again skips what its CSV file already has.
 """
 
 import csv
 import multiprocessing
+import os
 import re
 import sys
 import threading
@@ -18,10 +18,9 @@ from typing import Annotated, Any
 import typer
 
 from benchmarks import summary
+from benchmarks.contenders import contend
 from benchmarks.judge import Instance, fault, read_index
 from cutclient import connect
-from cutclient.scip import tuning
-from cutclient.solvers.job import Job
 from cutserver.text import printable
 
 FIELDS = [
@@ -45,33 +44,27 @@ def as_cell(text: str) -> str:
     return "'" + printable(text) if text.lstrip()[:1] in tuple("=+-@") else printable(text)
 
 
-def _work(pipe: Any) -> None:
-    service = connect()
+def _work(pipe: Any, server: str | None) -> None:
+    service = connect(server)
     pipe.send("ready")
     while True:
         instance, contender, time_limit = pipe.recv()
-        name, *pairs = contender.split()
         try:
-            settings = dict(pair.split("=", 1) for pair in pairs)
-            job = Job(
-                instance.path, "scip-alone" if name == "scip-settings" else name, time_limit=time_limit, **settings
-            )
-            if name == "scip-settings":
-                tuning.tune(job._scip, tuning.shape_of(job._scip))
-            outcome = job.run(service, None)
+            outcome = contend(contender, instance.path, time_limit, service)
             complaint = fault(instance, outcome) or ("overran" if outcome.seconds > time_limit + _OVERRUN else "")
             pipe.send({field: getattr(outcome, field) for field in FIELDS[4:-1]} | {"fault": complaint})
         except Exception as error:
             pipe.send({"status": "error", "seconds": time_limit, "fault": as_cell(repr(error))})
 
 
-def _results(tasks: Iterator[tuple[Instance, str]], time_limit: float) -> Iterator[dict[str, Any]]:
+def _results(tasks: Iterator[tuple[Instance, str]], time_limit: float, server: str | None) -> Iterator[dict[str, Any]]:
     """Solve in a process of its own, so that a crash or a hang costs one answer."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     context, worker = multiprocessing.get_context("spawn"), None
     for instance, contender in tasks:
         if worker is None:
             pipe, theirs = context.Pipe()
-            worker = context.Process(target=_work, args=(theirs,), daemon=True)
+            worker = context.Process(target=_work, args=(theirs, server), daemon=True)
             worker.start()
             theirs.close()
             pipe.recv()
@@ -109,8 +102,12 @@ def main(
     ),
     only: Annotated[str, typer.Option(help="A pattern that FAMILY/FILE must hold.")] = "",
     jobs: Annotated[int, typer.Option(min=1, help="Solves at a time.")] = 1,
+    server: Annotated[str | None, typer.Option(help="A running server. Without one, embedded.")] = None,
+    every: Annotated[int, typer.Option(min=1, help="Take one model in this many, as a sample.")] = 1,
+    first: Annotated[int, typer.Option(min=0, help="The place of the sample's first model.")] = 0,
 ) -> None:
     instances = [each for each in read_index(folder) if re.search(only, f"{each.family}/{each.path.name}")]
+    instances = instances[first::every]
     wanted = {
         (as_cell(each.path.name), as_cell(name), time_limit): (each, name) for each in instances for name in contenders
     }
@@ -127,7 +124,7 @@ def main(
             writer.writeheader()
 
         def drain() -> None:
-            for row in _results(tasks, time_limit):
+            for row in _results(tasks, time_limit, server):
                 with lock:
                     writer.writerow(row)
                     file.flush()

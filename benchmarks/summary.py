@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_table, shifted_mean
+from benchmarks.contenders import UNREADABLE
 from benchmarks.judge import Instance
 from cutclient.plot.figure import new_figure, save
 
 Row = dict[str, str]
+_MOST_FAMILIES = 25  # beyond this, a table by family says little
 
 
 def is_solved(row: Row) -> bool:
@@ -23,6 +25,10 @@ def charged(row: Row) -> float:
 
 
 def print_tables(rows: list[Row], contenders: list[str], instances: list[Instance]) -> None:
+    """Models that any contender could not read are left out, and listed."""
+    if unread := {row["file"] for row in rows if row["status"] == UNREADABLE}:
+        print(f"Left out, since SCIP cannot read them: {', '.join(sorted(unread))}\n")
+        rows = [row for row in rows if row["file"] not in unread]
     best = {instance.path.name: instance.best_objective for instance in instances}
     by_all = {row["file"] for row in rows} - {row["file"] for row in rows if not is_solved(row)}
     groups = {name: [row for row in rows if row["solver"] == name] for name in contenders}
@@ -31,10 +37,16 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
         value = best.get(row["file"], math.nan)
         return min(1.0, abs(float(row["root_bound"] or "inf") - value) / max(1.0, abs(value)))
 
+    def gap(row: Row, field: str) -> float:
+        """Of the bound or the objective, from the best known objective, in per cent."""
+        value, mark = float(row[field] or "nan"), best.get(row["file"], math.nan)
+        if math.isnan(value) or math.isnan(mark):
+            return 0.0 if is_solved(row) else 100.0
+        return 100 * min(1.0, abs(value - mark) / max(abs(value), abs(mark), 1.0))
+
     def overall(name: str, own: list[Row]) -> list[object]:
         time, nodes = shifted_mean(map(charged, own)), [float(row["nodes"]) for row in own if row["file"] in by_all]
         speed = shifted_mean(map(charged, groups[contenders[0]])) / time
-        gap = 100 * statistics.fmean(map(root_gap, own))
         return [
             name,
             sum(map(is_solved, own)),
@@ -42,17 +54,20 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
             time,
             speed,
             shifted_mean(nodes or [math.nan], 10),
-            gap,
+            100 * statistics.fmean(map(root_gap, own)),
+            *(statistics.fmean(gap(row, field) for row in own) for field in ("bound", "objective")),
         ]
 
     header = [
         "solver",
-        f"solved of {len(instances)}",
+        f"solved of {len(instances) - len(unread)}",
         "wrong",
         "seconds",
         "speed",
         f"nodes on the {len(by_all)} solved by all",
         "root gap %",
+        "dual gap %",
+        "primal gap %",
     ]
     print_table(header, (overall(name, own) for name, own in groups.items()))
 
@@ -63,7 +78,7 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
             *(f"{sum(map(is_solved, part))}, {shifted_mean(map(charged, part)):.2f} s" for part in parts),
         ]
 
-    if len(families := list(dict.fromkeys(row["family"] for row in rows))) > 1:
+    if 1 < len(families := list(dict.fromkeys(row["family"] for row in rows))) <= _MOST_FAMILIES:
         print_table(["family", *contenders], map(by_family, families))
     for row in rows:
         if row["fault"]:

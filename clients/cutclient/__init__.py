@@ -8,8 +8,22 @@ if TYPE_CHECKING:
     from cutclient.connection.interface import Separator, Service
     from cutclient.errors import ModelError, ServiceUnavailable, SolutionExcluded
     from cutclient.model.build import Model
-    from cutclient.model.expression import cos, exp, log, sin, sqrt, total
-    from cutclient.model.read import read
+    from cutclient.model.expression import (
+        array,
+        cos,
+        entropy,
+        exp,
+        log,
+        maximum,
+        minimum,
+        sin,
+        sqrt,
+        tan,
+        tanh,
+        total,
+        where,
+    )
+    from cutclient.model.reading.formats import read
     from cutclient.model.relaxations import relax
     from cutclient.solvers.job import solve
     from cutclient.solvers.outcome import Outcome
@@ -22,16 +36,23 @@ __all__ = [
     "Service",
     "ServiceUnavailable",
     "SolutionExcluded",
+    "array",
     "connect",
     "cos",
+    "entropy",
     "exp",
     "log",
+    "maximum",
+    "minimum",
     "read",
     "relax",
     "sin",
     "solve",
     "sqrt",
+    "tan",
+    "tanh",
     "total",
+    "where",
 ]
 
 # Names load on first use, so that the command line starts quickly and a remote client never loads a solver.
@@ -40,8 +61,22 @@ _HOMES = {
     "connection.interface": ("Separator", "Service"),
     "errors": ("ModelError", "ServiceUnavailable", "SolutionExcluded"),
     "model.build": ("Model",),
-    "model.expression": ("cos", "exp", "log", "sin", "sqrt", "total"),
-    "model.read": ("read",),
+    "model.expression": (
+        "array",
+        "cos",
+        "entropy",
+        "exp",
+        "log",
+        "maximum",
+        "minimum",
+        "sin",
+        "sqrt",
+        "tan",
+        "tanh",
+        "total",
+        "where",
+    ),
+    "model.reading.formats": ("read",),
     "model.relaxations": ("relax",),
     "solvers.job": ("solve",),
     "solvers.outcome": ("Outcome",),

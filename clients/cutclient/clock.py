@@ -2,10 +2,15 @@
 
 import math
 import time
+from collections.abc import Callable
 
 
 class Stop(Exception):
-    """A limit was reached. Its argument is the status."""
+    """A limit was reached. `trouble` says what used the time up, if that was not the work itself."""
+
+    def __init__(self, status: str, trouble: str | None = None) -> None:
+        super().__init__(status)
+        self.status, self.trouble = status, trouble
 
 
 class Clock:
@@ -13,13 +18,24 @@ class Clock:
         self.time_limit = time_limit
         self.began = time.perf_counter() - spent
         self.interrupted = False
+        self.is_interrupted_elsewhere: Callable[[], bool] | None = None  # as by a signal that SCIP has caught
 
     @property
     def seconds_left(self) -> float:
         return max(self.time_limit - (time.perf_counter() - self.began), 0.0)
 
+    @property
+    def ending(self) -> str | None:
+        """The status with which work must end now, if it must. Any thread may ask."""
+        if self.interrupted or (self.is_interrupted_elsewhere and self.is_interrupted_elsewhere()):
+            self.interrupted = True
+            return "interrupted"
+        return "time_limit" if self.seconds_left == 0.0 else None
+
+    def excuse(self, seconds: float) -> None:
+        """Do not count this time, which went on starting up."""
+        self.began += seconds
+
     def check(self) -> None:
-        if self.interrupted:
-            raise Stop("interrupted")
-        if self.seconds_left == 0.0:
-            raise Stop("time_limit")
+        if ending := self.ending:
+            raise Stop(ending)

@@ -3,11 +3,14 @@
 A first start shares the compiling with a second process, and the two meet in the cache.
 """
 
+import atexit
 import hashlib
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numba
@@ -21,6 +24,7 @@ from cutserver.runtime.jit import cache_folder, fingerprint, wanted_folder
 from cutserver.text import printable
 
 _HELPER_FAMILIES = (Family.EXPRESSION, Family.MULTILINEAR, Family.COMPOSITE, Family.EIGENVECTOR, Family.CONVEX)
+_background: list["subprocess.Popen[bytes]"] = []  # at most one
 
 
 def _run(options: Options) -> None:
@@ -38,45 +42,79 @@ def _run(options: Options) -> None:
     Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
 
 
+@cache
 def _marker() -> Path:
-    """A file that says the cache is filled. Its name holds all that numba's own keys do."""
+    """A file that says the cache is filled. Its name holds all that the kernels' own keys do."""
     here = Path(__file__)
-    stamps = [(source.name, source.stat().st_mtime_ns) for source in sorted(here.parents[1].rglob("*.py"))]
     processor = numba.config.CPU_NAME or get_host_cpu_name()
-    key = repr((str(here), fingerprint(here), stamps, processor, sys.version, numba.__version__))
+    key = repr((str(here), fingerprint(here), processor, sys.version, numba.__version__))
     return cache_folder() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
 def _notice() -> str:
     if cache_folder() == wanted_folder():
-        return "compiling kernels; this happens once and takes under a minute"
+        return "compiling kernels; this happens once and takes about a minute"
     return (
         f"compiling kernels, as every start will while {printable(str(wanted_folder()))} cannot be written; "
         "set CUTSERVER_CACHE to a folder that can"
     )
 
 
+def _spawn(part: str) -> "subprocess.Popen[bytes]":
+    """A process that compiles. It ends when its input closes, so it cannot outlive this one."""
+    environment = os.environ | {"CUTSERVER_CACHE": str(cache_folder())}
+    command = [sys.executable, "-P", "-m", __name__, part]
+    return subprocess.Popen(
+        command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """Each kernel is stored as soon as it is compiled, so only the one in hand is lost."""
+    process.kill()
+    process.communicate()
+
+
 def warm_up(notify: Callable[[str], None] = lambda notice: None) -> None:
     """Make every kernel ready. If that will take a while, `notify` is first given a line for the user."""
     if numba.config.DISABLE_JIT:
         return
-    marker, helper = _marker(), None
-    if not marker.exists():
+    helper = None
+    if not (_marker().exists() or _background):
         notify(_notice())
-        if (os.cpu_count() or 1) > 1:
-            environment = os.environ | {"CUTSERVER_CACHE": str(cache_folder())}
-            command = [sys.executable, "-P", "-m", __name__]
-            helper = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        helper = _spawn("share") if (os.cpu_count() or 1) > 1 else None
     try:
-        _run(Options(families=set(Family) - set(_HELPER_FAMILIES)))
         if helper:
-            helper.wait()
+            _run(Options(families=set(Family) - set(_HELPER_FAMILIES)))
+        for process in filter(None, (helper, *_background)):
+            process.wait()
     finally:
         if helper:
-            helper.kill()
+            _end(helper)
     _run(Options())
-    marker.touch()
+    _marker().touch()
+
+
+def compile_in_background(notify: Callable[[str], None]) -> bool:
+    """Whether `warm_up` would be quick now. If not, another process is on its way to make it so."""
+    if numba.config.DISABLE_JIT or _marker().exists():
+        return True
+    if not _background:
+        notify(f"{_notice()}; the solve goes on meanwhile")
+        _background.append(_spawn("all"))
+        atexit.register(_end, _background[0])
+    return False
+
+
+def _exit_with_the_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
 
 
 if __name__ == "__main__":
-    _run(Options(families=_HELPER_FAMILIES, tighten=False, advise=False))
+    threading.Thread(target=_exit_with_the_parent, daemon=True).start()
+    if sys.argv[1] == "share":
+        _run(Options(families=_HELPER_FAMILIES, tighten=False, advise=False))
+    else:
+        _run(Options())
+        _marker().touch()

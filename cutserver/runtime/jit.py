@@ -24,7 +24,7 @@ from numba.core import config, types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from cutserver((?:\.\w+)+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from cutserver((?:\.\w+)+) import (\([^)]*|.*)", re.MULTILINE)
 # Left on, "_nrt" counts each array of a named tuple in and out of every helper, which doubles the time of a call.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -63,10 +63,13 @@ def fingerprint(source: Path) -> str:
     """
     text = source.read_text(encoding="utf-8")
     digest = hashlib.sha256(f"{text}{config.BOUNDSCHECK}".encode())
-    for module in _IMPORT.findall(text):
-        imported = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
-        if imported.exists():
-            digest.update(fingerprint(imported).encode())
+    for module, names in _IMPORT.findall(text):
+        path = _PACKAGE.joinpath(*module.split(".")[1:])
+        candidates = [path.with_suffix(".py"), path / "__init__.py"]
+        candidates += [path / f"{name}.py" for name in re.findall(r"\w+", names)]
+        for imported in candidates:
+            if imported != source and imported.is_file():
+                digest.update(fingerprint(imported).encode())
     return digest.hexdigest()[:16]
 
 
@@ -100,6 +103,8 @@ def kernel(function: _Function) -> _Function:
         dispatcher = numba.njit(cache=True, nogil=True, **_FLAGS)(function)
     finally:
         config.CACHE_DIR = previous
+    # numba would also compile again if the file's time has changed, as it does in an image's layers or a new checkout.
+    dispatcher._cache._cache_file._source_stamp = fingerprint(source)
 
     entry: Callable[..., Any]
 

@@ -1,6 +1,5 @@
 """The server's settings. The command line documents each."""
 
-import ipaddress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,10 +42,3 @@ def split_address(address: str, flag: str) -> tuple[str, int]:
     if not host or not (port.isascii() and port.isdigit()) or int(port) > 65535:
         raise StartError(f"{flag} is {address!r}: it must be HOST:PORT, such as 127.0.0.1:50051")
     return host.strip("[]"), int(port)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -26,7 +26,7 @@ def holds(left, upper, point):
 
 
 def to_fraction(value):
-    sign, mantissa, exponent, _ = mp.mpf(value)._mpf_
+    sign, mantissa, exponent, _ = value._mpf_ if hasattr(value, "_mpf_") else mp.mpf(value)._mpf_
     return (-1) ** sign * Fraction(int(mantissa)) * Fraction(2) ** int(exponent)
 
 

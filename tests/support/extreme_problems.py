@@ -26,6 +26,7 @@ def any_exponent(random):
 
 
 class ExtremeProblem(RandomProblem):
+    point_count = 14
     largest = 1e308
 
     def __init__(self, random):
@@ -87,7 +88,7 @@ class ExtremeProblem(RandomProblem):
     def tie(self, source):
         """A column that an equation with any coefficients ties to another, times a base column."""
         on_source = self.weight(308) if self.is_extreme() else 10 ** self.random.uniform(-30, 0)
-        values = [abs(point[source]) for point in filter(None, map(self.complete, self.base_points(4)))]
+        values = [abs(point[source]) for point in filter(None, map(self.complete, self.base_points(2)))]
         magnified = 10 ** self.random.uniform(-1, 10)
         wanted = Fraction(abs(on_source)) * max(values, default=1) * Fraction(magnified)
         lead = float(min(max(wanted, 1e-320), 1e308))
@@ -103,15 +104,15 @@ class ExtremeProblem(RandomProblem):
 
 
 def judge_replies(service, case, number, judged):
-    """The faults in three replies for one problem. `judged` counts the cuts by family, and the bounds."""
+    """The faults in several replies for one problem. `judged` counts the cuts by family, and the bounds."""
     random, problem, box = case.random, case.problem(), case.bounds(0.2)
     rows = case.rows(int(number % 3 == 0))
     everywhere = feasible(case.points, problem.lower, problem.upper, problem.rows)
     here, faults = feasible(everywhere, *box, rows), []
     with service.open(problem) as separator:
-        for turn in range(3):
+        for turn in range(6):
             options = Options(
-                families=random.choice(list(Family), 3) if turn == 2 else (),
+                families=random.choice(list(Family), 3) if turn >= 4 else (),
                 min_efficacy=0.0,
                 max_coefficient_ratio=random.choice([1e9, np.inf]),
                 tighten=bool(random.integers(2)),

@@ -4,13 +4,16 @@ import itertools
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 
 from cutserver import Expressions, Monomials, Operator, Problem, Quadratics, Rows
 from cutserver.problem import stack_rows
-from exact import above, each_cut, holds, mp, to_fraction
+from exact import above, each_cut, holds, to_fraction
 from random_terms import awkward_range, somewhere
 
+mp = mpmath.mp.clone()
+mp.dps = 700  # x^p must differ from 1 even where p and ln x are both subnormal
 _ASTRONOMICAL = Fraction(10) ** 1000
 _LARGEST_BOUND = 9e19  # from 1e20, a bound reads as infinite
 _UNARY = {
@@ -41,7 +44,7 @@ def random_graph(random, columns, size):
 
 
 def graph_value(graph, root, point):
-    """A vertex's value, exact unless a function needs 150 digits; None where it is undefined or astronomical."""
+    """A vertex's value, exact unless a function needs 700 digits; None where it is undefined or astronomical."""
     values = []
     for operator, left, right, constant in graph[: root + 1]:
         if operator <= Operator.CONSTANT:
@@ -82,6 +85,7 @@ def _lower(values):
 class RandomProblem:
     """Base columns first. Rows and the bounds of results are set so that several of `points` lie right on them."""
 
+    point_count = 40
     largest = 1e19  # of a column's value at a point
 
     def __init__(self, random, tame):
@@ -89,7 +93,7 @@ class RandomProblem:
         self.ranges = [self.base_range(tame) for _ in range(random.integers(3, 7))]
         self.integer = [at for at, ends in enumerate(self.ranges) if random.random() < 0.15 and np.ptp(ends) >= 1]
         self.add_terms()
-        self.points = [point for point in map(self.complete, self.base_points(40)) if point]
+        self.points = [point for point in map(self.complete, self.base_points(self.point_count)) if point]
         self.columns = len(self.ranges) + len(self.rules)
 
     def base_range(self, tame):

@@ -3,17 +3,15 @@
 import json
 import math
 import sys
-import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cutclient.commands import shared
-from cutclient.errors import ModelError, ServiceUnavailable
+from cutclient.errors import ModelError
 
 _LOCAL = "127.0.0.1:50051"
-_START_SECONDS = 3.0  # how long a local server may take to start, as in `cutserver & cutclient load`
 
 
 def load(
@@ -42,6 +40,7 @@ def load(
     from rich.console import Console
 
     from cutclient.connection.channel import Endpoint
+    from cutclient.connection.connect import connect
     from cutclient.load import drive, report, workload
 
     for flag, value in (("--seconds", seconds), ("--rate", rate)):
@@ -50,7 +49,7 @@ def load(
     shared.require_writable(plot)
     requests = workload.recorded_requests(replay) if replay else workload.synthetic_requests(terms, families)
     security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
-    _reach(server, security)
+    connect(server, **security).close()
     plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary, rate, processes)
     tally = drive.drive(plan, requests)
     summary = report.summarise(plan, tally)
@@ -64,16 +63,3 @@ def load(
         report.draw(summary, tally, plot)
     if tally.wrong:
         raise typer.Exit(1)
-
-
-def _reach(server: str, security: dict[str, Any]) -> None:
-    from cutclient.connection.connect import connect
-
-    give_up = time.monotonic() + (_START_SECONDS if server == _LOCAL else 0.0)
-    while True:
-        try:
-            return connect(server, **security).close()
-        except ServiceUnavailable:
-            if time.monotonic() >= give_up:
-                raise
-        time.sleep(0.1)

@@ -8,6 +8,7 @@ import typer
 
 from cutclient.commands import shared
 from cutclient.errors import ModelError
+from cutserver.text import printable
 
 
 def _numbers(text: str, flag: str, *counts: int) -> list[float]:
@@ -60,4 +61,4 @@ def plot(
         cuts = draw_term(connect(), box, rows, at, options, output)
         for (a, b, c), side, family in zip(cuts.matrix.toarray(), cuts.upper, cuts.family, strict=True):
             print(f"{Family(family).label}: {a:+.6g} x {b:+.6g} y {c:+.6g} z <= {side:.6g}")
-    print(f"wrote {output}")
+    print(f"wrote {printable(output)}")

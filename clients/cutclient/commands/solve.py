@@ -86,9 +86,9 @@ def solve(
     )
     with ExitStack() as stack:
         service = None
-        if solver != "scip-alone":
+        if solver != "scip-alone" and (server or record):
             service = stack.enter_context(
-                connect(server, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
+                connect(server, timeout=job.timeout, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
             )
             service = stack.enter_context(Recorder(service, record)) if record else service
         stack.enter_context(redirected(1, 2))  # SCIP answers Ctrl-C on standard output.

@@ -9,6 +9,7 @@ import grpc
 
 from cutclient.errors import ModelError, ServiceUnavailable
 from cutserver.errors import CutServerError, InvalidRequest, LimitExceeded
+from cutserver.text import is_loopback
 from cutserver.wire import CAUSE_KEY, SERVICE
 
 SEPARATE, STREAM, DESCRIBE = (f"/{SERVICE}/{name}" for name in ("Separate", "SeparateStream", "Describe"))
@@ -17,7 +18,8 @@ _OPTIONS = [
     ("grpc.max_receive_message_length", -1),
     ("grpc.use_local_subchannel_pool", 1),  # its own connection, so that clients spread over workers
     ("grpc.keepalive_time_ms", 20_000),
-    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.ping_timeout_ms", 10_000),  # grpc.keepalive_timeout_ms, despite its name, does not end that wait
+    ("grpc.dns_min_time_between_resolutions_ms", 1_000),  # a server may come back at another address
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
@@ -67,12 +69,15 @@ class Endpoint:
         return (("authorization", f"Bearer {self.token}"),) if self.token else ()
 
     def channel(self) -> grpc.Channel:
+        # A company's proxy cannot reach this machine's own ports.
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not is_loopback(self.address.rpartition(":")[0])))]
         if not self.secure:
-            return grpc.insecure_channel(self.address, _OPTIONS)
+            return grpc.insecure_channel(self.address, options)
         credentials = grpc.ssl_channel_credentials(_pem(self.tls_ca), _pem(self.tls_key), _pem(self.tls_cert))
-        return grpc.secure_channel(self.address, credentials, _OPTIONS)
+        return grpc.secure_channel(self.address, credentials, options)
 
-    def explain(self, error: Any) -> CutServerError:
+    def explain(self, error: Any, has_answered: bool) -> CutServerError:
+        """A server that has answered before has no quarrel with this client's TLS."""
         code, details = error.code(), error.details() or error.code().name
         if code == grpc.StatusCode.INVALID_ARGUMENT:
             return InvalidRequest(details)
@@ -84,9 +89,11 @@ class Endpoint:
             hint = "no reply within the deadline"
         elif "refused" in details or "resolv" in details.lower():
             hint = "is cutserver running there?"
+        elif has_answered or is_going_away(error) or re.search("(?i)timed? ?out|deadline", details):
+            hint = "it has stopped answering"
         elif not self.secure:
             hint = "if it uses TLS, give --tls or --tls-ca"
-        elif "CERTIFICATE_VERIFY_FAILED" in details or "peer name" in details.lower():
+        elif is_mismatch(error):
             hint = "its certificate must be for this host name, and signed by --tls-ca"
         else:
             hint = "it may need a client certificate that it trusts (--tls-cert and --tls-key), or not use TLS at all"
@@ -102,3 +109,14 @@ def _cause(error: Any) -> str:
 def is_passing(error: Any) -> bool:
     """Whether the same request could succeed on a new stream."""
     return _cause(error) == "idle-seconds" or (error.code() in _LOST and not _cause(error))
+
+
+def is_going_away(error: Any) -> bool:
+    """Whether a server, or a proxy in front of one, said that it is shutting down or has no server just now."""
+    signs = "(?i)shutting down|shutdown|goaway|cancelling all calls|no healthy upstream|upstream connect error"
+    return error.code() == grpc.StatusCode.CANCELLED or bool(re.search(signs, error.details() or ""))
+
+
+def is_mismatch(error: Any) -> bool:
+    """Whether the server's certificate was refused, which no wait will mend."""
+    return bool(re.search("(?i)CERTIFICATE_VERIFY_FAILED|peer name", error.details() or ""))

@@ -7,15 +7,28 @@ from cutclient.connection.interface import Reply, Separator, Service
 from cutserver import wire
 from cutserver.engine.engine import Engine
 from cutserver.engine.session import Session, description
-from cutserver.engine.warmup import warm_up
+from cutserver.engine.warmup import compile_in_background, warm_up
 from cutserver.options import Options
 from cutserver.problem import Node, Problem
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 
 
+def _tell(notice: str) -> None:
+    print(f"cutserver: {notice}", file=sys.stderr)
+
+
 @cache
 def _warm_up_once() -> None:
-    warm_up(lambda notice: print(f"cutserver: {notice}", file=sys.stderr))
+    warm_up(_tell)
+
+
+def is_loaded() -> bool:
+    return _warm_up_once.cache_info().currsize > 0
+
+
+def is_compiled_or_start() -> bool:
+    """Whether the kernels only need loading. If not, they are being compiled in the background from now on."""
+    return is_loaded() or compile_in_background(_tell)
 
 
 class _EmbeddedSeparator(Separator):

@@ -1,11 +1,13 @@
 """What embedded and remote services have in common."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from cutclient.clock import Clock
 from cutserver.errors import InvalidRequest
 from cutserver.options import DEFAULTS, Options
 from cutserver.problem import Node, Problem, Rows
@@ -52,6 +54,9 @@ class Separator(_Closing, ABC):
     ) -> Result:
         """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
         return self._ask(Node(point, lower, upper, rows), options or self._options)()
+
+    def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
+        """Let a wait for the service end with `Stop` when the clock does, and give up a stream that is left idle."""
 
     @abstractmethod
     def _ask(self, node: Node, options: Options) -> Reply:

@@ -4,9 +4,11 @@ Format 1: the line `cutserver-recording 1`, then each SeparateRequest of one str
 least significant first.
 """
 
+import math
 import struct
 from pathlib import Path
 
+from cutclient.clock import Clock
 from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.errors import ModelError
 from cutserver import wire
@@ -52,6 +54,9 @@ class _RecordedSeparator(Separator):
 
     def close(self) -> None:
         self._inner.close()
+
+    def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
+        self._inner._limit_waits(clock, idle_seconds)
 
     def _ask(self, node: Node, options: Options) -> Reply:
         if self._inner._problem is not self._problem:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cutclient.libscip import calls
+from cutclient.libscip.library import flush_output
 
 
 @contextmanager
@@ -17,6 +17,6 @@ def redirected(descriptor: int, to: int) -> Iterator[None]:
     try:
         yield
     finally:
-        calls.flush_output()
+        flush_output()
         os.dup2(saved, descriptor)
         os.close(saved)

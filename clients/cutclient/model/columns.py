@@ -7,11 +7,14 @@ import numpy as np
 
 from cutclient.model.dag import ONE, Linear
 from cutclient.model.program import Program
-from cutserver.arrays import starts
+from cutserver.arrays import owners, starts
 from cutserver.problem import Expressions, Monomials, Operator, Problem, Products, Quadratics, Rows
 
 Monomial = tuple[tuple[int, int], ...]  # (column, power) by rising column
 Form = dict[tuple[int, int], float]
+
+_ENTROPY_SHIFT = 1e-300
+_LARGEST_ENTRY = 1e12
 
 # How many of the leading factors become one column next, given how many there are. The rest is grouped again.
 GROUPINGS: dict[str, Callable[[int], int]] = {
@@ -36,6 +39,14 @@ def rows_from(rows: Sequence[tuple[Linear, float, float]]) -> Rows:
         np.array([row[1] for row in rows]) - constant,
         np.array([row[2] for row in rows]) - constant,
     )
+
+
+def _within_reach(rows: Rows) -> Rows:
+    """Scale down, by a power of two, each row with a coefficient that an LP solver would refuse."""
+    largest, row = np.ones(len(rows.lower)), owners(rows.start)
+    np.maximum.at(largest, row, np.abs(rows.coefficient))
+    scale = 2.0 ** -np.ceil(np.log2(np.maximum(largest / _LARGEST_ENTRY, 1.0)))
+    return Rows(rows.start, rows.column, rows.coefficient * scale[row], rows.lower * scale, rows.upper * scale)
 
 
 class Columns:
@@ -97,6 +108,14 @@ class Columns:
         self._graph.append((operator, left, right, constant))
         return len(self._graph) - 1
 
+    def graph_function(self, kind: str, operand: int, exponent: float) -> int:
+        add = self.graph_vertex
+        if kind != "entropy":
+            return add(Operator[kind.upper()], operand, 0, exponent)
+        # −t·log t is 0 at 0, where the service's logarithm is undefined. The shift changes it by less than 1e-297.
+        logarithm = add(Operator.LOG, add(Operator.ADD, operand, add(Operator.CONSTANT, 0, 0, _ENTROPY_SHIFT)))
+        return add(Operator.MULTIPLY, add(Operator.CONSTANT, 0, 0, -1.0), add(Operator.MULTIPLY, operand, logarithm))
+
     def expressions(self) -> Expressions:
         graph = np.array(self._graph, float).reshape(-1, 4).T.copy()
         roots = np.array([list(self._roots), list(self._roots.values())], np.int64)
@@ -120,7 +139,7 @@ class Columns:
                 list(self._forms), starts(np.array([len(f) for f in self._forms.values()], int)), *entries.T
             ),
             expressions=self.expressions(),
-            rows=rows_from(self.rows),
+            rows=_within_reach(rows_from(self.rows)),
         )
 
     def _define(self, vertex: int, operands: Sequence[int]) -> int:

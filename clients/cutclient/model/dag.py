@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from cutclient.errors import ModelError
-from cutclient.model.expression import Expression, Variable, constant_value
+from cutclient.model.expression import Expression, Variable
+from cutclient.model.functions import constant_value
 
 
 class Vertex(NamedTuple):
@@ -21,6 +22,20 @@ ONE = -1
 Linear = dict[int, float]  # a weight for each vertex, and for ONE
 
 
+def add_into(target: Linear, part: Linear, weight: float = 1.0) -> Linear:
+    for number, share in part.items():
+        target[number] = target.get(number, 0.0) + weight * share
+    return target
+
+
+def combine(*parts: tuple[float, Linear], constant: float = 0.0) -> Linear:
+    """A new sum of weighted sums."""
+    result = {ONE: constant} if constant else {}
+    for weight, part in parts:
+        add_into(result, part, weight)
+    return result
+
+
 class Dag:
     """The first vertices are the variables. Operands come before their users."""
 
@@ -29,6 +44,11 @@ class Dag:
         self.vertices = [Vertex("variable")] * variables
         self._numbers: dict[Vertex, int] = {}
 
+    def give_up_last_variable(self) -> None:
+        """Make a variable that nothing uses an idle constant, so that no vertex needs a new number."""
+        self.variables -= 1
+        self.vertices[self.variables] = Vertex("sum")
+
     def add(self, vertex: Vertex) -> int:
         number = self._numbers.setdefault(vertex, len(self.vertices))
         if number == len(self.vertices):
@@ -36,13 +56,15 @@ class Dag:
         return number
 
     def sum(self, linear: Linear) -> int:
-        operands = tuple(sorted(number for number, weight in linear.items() if weight and number != ONE))
+        operands = tuple(sorted([number for number, weight in linear.items() if weight and number != ONE]))
         if len(operands) == 1 and linear[operands[0]] == 1.0 and not linear.get(ONE):
             return operands[0]
-        return self.add(Vertex("sum", operands, tuple(linear[number] for number in operands), linear.get(ONE, 0.0)))
+        return self.add(Vertex("sum", operands, tuple([linear[number] for number in operands]), linear.get(ONE, 0.0)))
 
     def product(self, a: int, b: int) -> int:
-        return self.power(a, 2.0) if a == b else self.add(Vertex("product", (min(a, b), max(a, b))))
+        if a == b:
+            return self.power(a, 2.0)
+        return self.add(Vertex("product", (a, b) if a < b else (b, a)))
 
     def power(self, base: int, exponent: float) -> int:
         return base if exponent == 1 else self.add(Vertex("power", (base,), (), float(exponent)))
@@ -77,30 +99,49 @@ class Dag:
                 if uses[id(expression)] > 1 and len(linear) > 2 and max(linear) >= self.variables:
                     linear = {self.sum(linear): 1.0}
             else:
-                linear = self._nonlinear(
-                    expression, [self._scaled(done[id(operand)]) for operand in expression._operands]
-                )
+                operands = [done[id(operand)] for operand in expression._operands]
+                linear = self.apply(expression._kind, operands, expression._constant)
             done[id(expression)] = linear
         return [self.sum(done[id(root)]) for root in roots]
 
+    def apply(self, kind: str, operands: Sequence[Linear], exponent: float = 0.0) -> Linear:
+        """A product, a power or a function of sums. Constants are worked out, and constant factors taken outside."""
+        if kind == "product":
+            return self._multiply(operands)
+        scaled = [self._scaled(operand) for operand in operands]
+        number, weight = scaled[0]
+        if kind == "power":
+            if number == ONE or exponent == 0:
+                return {ONE: constant_value(kind, weight, exponent)}
+            if exponent == 1:
+                return dict(operands[0])
+            if exponent.is_integer():
+                return {self.power(number, exponent): 1.0 if weight == 1 else constant_value(kind, weight, exponent)}
+        elif all(each == ONE for each, _ in scaled):
+            return {ONE: constant_value(kind, *(value for _, value in scaled))}
+        elif kind == "if" and number == ONE:
+            return dict(operands[1 if weight else 2])
+        elif kind == "raise" and scaled[1][0] == ONE:
+            return self.apply("power", operands[:1], scaled[1][1])
+        vertices = tuple(self.sum({number: weight}) for number, weight in scaled)
+        return {self.add(Vertex(kind, vertices, (), exponent)): 1.0}
+
+    def _multiply(self, operands: Sequence[Linear]) -> Linear:
+        number, weight = ONE, 1.0
+        for operand in operands:
+            other, factor = self._scaled(operand)
+            weight *= factor
+            if other != ONE:
+                number = other if number == ONE else self.product(number, other)
+        # A multiple of a sum stays a sum, so that a linear constraint is seen to be one.
+        return combine((weight, self.linear(number))) if number != ONE else {ONE: weight}
+
     def _scaled(self, linear: Linear) -> tuple[int, float]:
         """A sum as a multiple of one vertex, or of ONE."""
-        if len(linear) > 1:
-            linear = {number: weight for number, weight in linear.items() if weight}
-        return (self.sum(linear), 1.0) if len(linear) > 1 else next(iter(linear.items()), (ONE, 0.0))
-
-    def _nonlinear(self, expression: Expression, operands: list[tuple[int, float]]) -> Linear:
-        kind, exponent, (number, weight) = expression._kind, expression._constant, operands[0]
-        if kind == "product":
-            for other, factor in operands[1:]:
-                number = max(number, other) if ONE in (number, other) else self.product(number, other)
-                weight *= factor
-            return {number: weight}
-        if number == ONE or weight == 0 or (kind == "power" and exponent == 0):
-            return {ONE: constant_value(kind, weight, exponent)}
-        if kind == "power" and exponent.is_integer():
-            return {self.power(number, exponent): constant_value(kind, weight, exponent)}
-        return {self.add(Vertex(kind, (self.sum({number: weight}),), (), exponent)): 1.0}
+        live = [entry for entry in linear.items() if entry[1]]
+        if len(live) > 1:
+            return self.sum(linear), 1.0
+        return live[0] if live else (ONE, 0.0)
 
 
 def _postorder(roots: Sequence[Expression]) -> tuple[list[Expression], Counter[int]]:
@@ -120,12 +161,15 @@ def _postorder(roots: Sequence[Expression]) -> tuple[list[Expression], Counter[i
 
 
 def _merge(expression: Expression, done: dict[int, Linear], uses: Counter[int]) -> Linear:
-    """Reuse the first operand's dictionary where nothing else needs it, so that a + b + c + … takes linear time."""
+    """Reuse the longest operand's dictionary where nothing else needs it, so that a + b + c + … takes linear time."""
     parts = list(zip(expression._operands, expression._weights, strict=True))
-    linear = done.pop(id(parts.pop(0)[0])) if parts and parts[0][1] == 1.0 and uses[id(parts[0][0])] == 1 else {}
+    reusable = [at for at, (operand, weight) in enumerate(parts) if weight == 1.0 and uses[id(operand)] == 1]
+    linear: Linear = {}
+    if reusable:
+        longest = max(reusable, key=lambda at: len(done[id(parts[at][0])]))
+        linear = done.pop(id(parts.pop(longest)[0]))
     for operand, weight in parts:
-        for number, inner in done[id(operand)].items():
-            linear[number] = linear.get(number, 0.0) + weight * inner
+        add_into(linear, done[id(operand)], weight)
     if expression._constant:
         linear[ONE] = linear.get(ONE, 0.0) + expression._constant
     return linear

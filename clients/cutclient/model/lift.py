@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from cutclient.clock import Clock
 from cutclient.model.columns import Columns
 from cutclient.model.dag import ONE
 from cutclient.model.polynomial import Expander, Polynomial, degree
@@ -18,15 +19,17 @@ from cutserver.problem import Operator
 class Lifted:
     """Minimise cost·x + offset over `problem`, whose first columns are the program's variables."""
 
-    def __init__(self, program: Program, grouping: str = "whole", reduced: bool = False) -> None:
-        self.program = program
+    def __init__(
+        self, program: Program, grouping: str = "whole", reduced: bool = False, clock: Clock | None = None
+    ) -> None:
+        self.program, clock = program, clock or Clock()
         columns, roots = Columns(program, grouping), [program.objective, *program.bodies]
         sides = list(zip(program.least, program.most, strict=True))
         two_valued: list[int] = []
         if reduced:
             cost, *rows = keep_whole(program.dag, roots, columns)
         else:
-            expander = Expander(program, columns)
+            expander = Expander(program, columns, clock)
             objective, *bodies = expander.expand(roots)
             kept = _alias_products(program, columns, objective, bodies)
             two_valued = _two_valued(program, columns, objective, bodies)
@@ -37,7 +40,9 @@ class Lifted:
                 for row, (least, most) in zip(kept, sides, strict=True)
             ]
         columns.rows += [(row, *side) for row, side in zip(rows, sides, strict=True)]
+        clock.check()
         self.problem = columns.problem()
+        clock.check()
         self.offset = cost.pop(ONE, 0.0)
         self.cost = np.zeros(self.problem.columns)
         self.cost[list(cost)] = list(cost.values())

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from cutclient.clock import Clock
 from cutclient.model.columns import Columns, Form, Monomial
 from cutclient.model.dag import ONE, Linear, Vertex
 from cutclient.model.program import Program
@@ -20,8 +21,8 @@ def degree(monomial: Monomial) -> int:
 
 
 class Expander:
-    def __init__(self, program: Program, columns: Columns) -> None:
-        self._program, self._columns = program, columns
+    def __init__(self, program: Program, columns: Columns, clock: Clock) -> None:
+        self._program, self._columns, self._clock = program, columns, clock
         self._binary = set(np.flatnonzero(program.integer & (program.lower >= 0) & (program.upper <= 1)).tolist())
         self._bounded = set(np.flatnonzero(np.isfinite(program.lower) & np.isfinite(program.upper)).tolist())
 
@@ -30,6 +31,7 @@ class Expander:
         done: dict[int, Polynomial] = {}
         for number in sorted(uses):
             vertex = dag.vertices[number]
+            self._clock.check()
             if vertex.kind == "variable":
                 done[number] = {((number, 1),): 1.0}
                 continue
@@ -48,6 +50,7 @@ class Expander:
                 linear[self._columns.of_form(form)] += 1.0
                 taken |= form
         for monomial, weight in polynomial.items():
+            self._clock.check()
             if not (taken and degree(monomial) == 2 and (monomial[0][0], monomial[-1][0]) in taken):
                 linear[self._columns.of_monomial(monomial) if monomial else ONE] += weight
         return dict(linear)
@@ -74,7 +77,7 @@ class Expander:
             columns, argument = self._columns, self._columns.of_sum(self.linearise(operands[0]))
             own = self._program.dag.add(vertex._replace(operands=(columns.vertex[argument],)))
             leaf = columns.graph_vertex(Operator.COLUMN, argument)
-            root = columns.graph_vertex(Operator[vertex.kind.upper()], leaf, 0, vertex.constant)
+            root = columns.graph_function(vertex.kind, leaf, vertex.constant)
             result[((columns.of_graph(own, root, [argument]), 1),)] = 1.0
         return {monomial: weight for monomial, weight in result.items() if weight}
 

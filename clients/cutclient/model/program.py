@@ -1,41 +1,86 @@
 """A model as a minimisation over a graph, and the check of a solution against it."""
 
-import copy
 import math
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cutclient.errors import ModelError
-from cutclient.model.build import Model
 from cutclient.model.dag import ONE, Dag
 from cutclient.model.tape import Tape
-from cutserver.arrays import INFINITE, Floats
+from cutserver.arrays import INFINITE, Flags, Floats
 
 TOLERANCE = 1e-6  # absolute; relative to the side, above 1, for linear constraints. SCIP's convention.
+REPORTED_TOLERANCE = 1e-5  # no solution is reported that violates the model by more
+_SUMMING = 1e-14  # relative: what adding up a row of integers can lose to rounding
 
 
+class OrderedSet(NamedTuple):
+    """At most `order` of the variables are other than 0, and those are neighbours."""
+
+    order: int
+    variables: tuple[int, ...]
+
+
+class Indicator(NamedTuple):
+    """Where the binary variable `switch` has this value, vertex `body` lies within its sides."""
+
+    switch: int
+    value: bool
+    body: int
+    least: float
+    most: float
+
+
+class SemiContinuous(NamedTuple):
+    """The variable is 0 or within these bounds. Its bounds in the program cover both."""
+
+    variable: int
+    lower: float
+    upper: float
+
+
+@dataclass(eq=False)
 class Program:
     """Minimise vertex `objective`, which is `sense` times the model's, with each of `bodies` within its sides."""
 
-    def __init__(self, model: Model) -> None:
-        variables, constraints = model.variables, model._constraints
-        self.names, self.sense = [variable.name for variable in variables], model._sense
-        self.lower = np.array([variable.lower for variable in variables], float)
-        self.upper = np.array([variable.upper for variable in variables], float)
-        self.integer = np.array([variable.integer for variable in variables], bool)
-        self.dag = Dag(len(variables))
-        roots = [model.objective * model._sense, *(constraint.body for constraint in constraints)]
-        self.objective, *self.bodies = self.dag.absorb(roots, variables)
-        self.least = np.array([constraint.lower for constraint in constraints], float)
-        self.most = np.array([constraint.upper for constraint in constraints], float)
-        self.folded: list[tuple[int, int]] = []  # a variable, and the vertex that gives its value
-        for vertex in self.dag.vertices:
-            for number in (*vertex.weights, vertex.constant):
-                if not abs(number) < INFINITE:
-                    raise ModelError(
-                        f"the model has the coefficient {number:g}; solvers read 1e20 and beyond as infinite"
-                    )
+    names: list[str]
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    dag: Dag
+    objective: int
+    sense: float
+    bodies: list[int]
+    least: Floats
+    most: Floats
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
+    indicators: list[Indicator] = field(default_factory=list)
+    semicontinuous: list[SemiContinuous] = field(default_factory=list)
+    start: Floats | None = None  # a point that the model's author suggests
+    folded: list[tuple[int, int]] = field(default_factory=list)  # a variable, and the vertex that gives its value
+
+    @property
+    def roots(self) -> list[int]:
+        """Every vertex that the objective or a constraint of any kind names."""
+        roots = [self.objective, *self.bodies]
+        roots += [vertex for each in self.indicators for vertex in (each.switch, each.body)]
+        roots += [variable for each in self.ordered_sets for variable in each.variables]
+        return roots + [each.variable for each in self.semicontinuous]
+
+    @property
+    def has_logic(self) -> bool:
+        return bool(self.ordered_sets or self.indicators or self.semicontinuous)
+
+    def checked(self) -> "Program":
+        """The program itself, unless it holds a number that no solver can take."""
+        numbers = [weight for vertex in self.dag.vertices for weight in vertex.weights]
+        numbers += [vertex.constant for vertex in self.dag.vertices]
+        for at in np.flatnonzero(~(np.abs(numbers) < INFINITE))[:1]:
+            raise ModelError(f"the model has the coefficient {numbers[at]:g}; solvers read 1e20 and beyond as infinite")
+        return self
 
     @cached_property
     def tape(self) -> Tape:
@@ -43,14 +88,30 @@ class Program:
         return Tape(self.dag, [self.objective, *self.bodies])
 
     @cached_property
-    def is_linear(self) -> np.ndarray:
+    def is_linear(self) -> Flags:
         """By constraint."""
-        return np.array([max(self.dag.linear(body)) < self.dag.variables for body in self.bodies], bool)
+        return np.array([self.is_affine(body) for body in self.bodies], bool)
+
+    def is_affine(self, number: int) -> bool:
+        vertex = self.dag.vertices[number]
+        if vertex.kind == "sum":
+            return not vertex.operands or vertex.operands[-1] < self.dag.variables
+        return vertex.kind == "variable"
+
+    @cached_property
+    def in_integers(self) -> Flags:
+        """By constraint: whether it is linear and holds integer variables only."""
+        flags, whole = self.is_linear.copy(), self.integer.tolist()
+        for row in np.flatnonzero(flags).tolist():
+            flags[row] = all(whole[number] for number in self.dag.linear(self.bodies[row]) if number != ONE)
+        return flags
 
     @cached_property
     def _scale(self) -> Floats:
+        """What each side's violation is divided by. Integers can meet a row exactly, so they get no relative slack."""
         sides = np.abs(np.stack([self.least, self.most]))
-        return np.where(self.is_linear, np.maximum(np.where(np.isfinite(sides), sides, 1.0), 1.0), 1.0)
+        sides = np.where(np.isfinite(sides), sides, 1.0) * np.where(self.in_integers, _SUMMING / TOLERANCE, 1.0)
+        return np.where(self.is_linear, np.maximum(sides, 1.0), 1.0)
 
     def assess(self, x: Floats) -> tuple[float, float]:
         """The objective at x, and the largest violation of a constraint, a bound or integrality."""
@@ -58,65 +119,38 @@ class Program:
         if not (np.isfinite(values).all() and np.isfinite(x).all()):
             return math.inf, math.inf
         body, scale = values[1:], self._scale
-        beyond = np.maximum(self.lower - x, x - self.upper) / np.maximum(np.abs(x), 1.0)
         violations = (
             (self.least - body) / scale[0],
             (body - self.most) / scale[1],
-            beyond,
+            np.maximum(self.lower - x, x - self.upper) / np.where(self.integer, 1.0, np.maximum(np.abs(x), 1.0)),
             np.abs(x - x.round())[self.integer],
+            self._logical_violations(x) if self.has_logic else [],
         )
         return float(values[0]), float(np.concatenate(violations).max(initial=0.0))
 
-    def without_objective_variables(self) -> "Program":
-        """Replace each free variable that only carries a constraint's value into the objective by that value.
+    @cached_property
+    def _indicator_tape(self) -> Tape:
+        return Tape(self.dag, [each.body for each in self.indicators])
 
-        File formats write a nonlinear objective so. The variable stays, fixed at 0, until `restore` gives its value.
-        """
-        other = copy.copy(self)
-        for cached in ("tape", "is_linear", "_scale"):
-            vars(other).pop(cached, None)
-        other.lower, other.upper, other.folded = self.lower.copy(), self.upper.copy(), []
-        while other._fold():
-            pass
-        return other
+    def _logical_violations(self, x: Floats) -> list[float]:
+        found = []
+        for each, value in zip(self.indicators, self._indicator_tape.values(x), strict=True):
+            if round(x[each.switch]) == each.value:
+                beyond = max(each.least - value, value - each.most) if math.isfinite(value) else math.inf
+                found.append(beyond / (max(abs(value), 1.0) if self.is_affine(each.body) else 1.0))
+        for order, variables in self.ordered_sets:
+            size = np.abs(x[list(variables)])
+            if len(size) > order:
+                first = int(np.convolve(size, np.ones(order), "valid").argmax())
+                found.append(np.delete(size, slice(first, first + order)).max())
+        for variable, lower, upper in self.semicontinuous:
+            value = x[variable]
+            found.append(min(abs(value), max(lower - value, value - upper) / max(abs(value), 1.0)))
+        return found
 
     def restore(self, x: Floats) -> Floats:
+        """The point with the values of the variables that have been folded away."""
         x = x.copy()
         for variable, vertex in reversed(self.folded):
             x[variable] = Tape(self.dag, [vertex]).values(x)[0]
         return x
-
-    def _fold(self) -> bool:
-        dag, cost = self.dag, self.dag.linear(self.objective)
-        free = {
-            v
-            for v in cost
-            if 0 <= v < dag.variables and self.lower[v] == -self.upper[v] == -math.inf and not self.integer[v]
-        }
-        if not free:
-            return False
-        uses, kept = dag.uses([self.objective, *self.bodies]), []
-        for row, body in enumerate(self.bodies):
-            rest = dag.linear(body)
-            for variable in sorted(free.intersection(rest)) if uses[body] == 1 and uses[self.objective] <= 2 else ():
-                side = self.least[row] if cost[variable] / rest[variable] > 0 else self.most[row]
-                if (
-                    uses[variable] == 2
-                    and math.isfinite(side)
-                    and (self.objective == variable or uses[self.objective] == 1)
-                ):
-                    lead, weight = rest.pop(variable), cost.pop(variable)
-                    rest[ONE] = rest.get(ONE, 0.0) - side
-                    self.folded.append((variable, dag.sum({number: -share / lead for number, share in rest.items()})))
-                    for number, share in rest.items():
-                        cost[number] = cost.get(number, 0.0) - weight * share / lead
-                    self.lower[variable] = self.upper[variable] = 0.0
-                    free -= {variable, *rest}
-                    break
-            else:
-                kept.append(row)
-        if len(kept) == len(self.bodies):
-            return False
-        self.objective, self.bodies = dag.sum(cost), [self.bodies[row] for row in kept]
-        self.least, self.most = self.least[kept], self.most[kept]
-        return True

@@ -32,7 +32,7 @@ def write_graph(dag: Dag, roots: list[int], columns: Columns) -> dict[int, int]:
         elif vertex.kind == "product":
             place[number] = add(Operator.MULTIPLY, operands[0], operands[1])
         elif vertex.kind != "sum":
-            place[number] = add(Operator[vertex.kind.upper()], operands[0], 0, vertex.constant)
+            place[number] = columns.graph_function(vertex.kind, operands[0], vertex.constant)
         else:
             signed = [
                 (operand, weight)

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from cutclient.errors import ModelError
 from cutclient.model.build import Model
 from cutclient.model.columns import Columns
+from cutclient.model.convert import program_of
 from cutclient.model.expression import Expression, Variable
 from cutclient.model.program import Program
 from cutclient.model.reduced import write_graph
+from cutclient.model.rewriting.core import to_core
 from cutserver.arrays import Floats
 from cutserver.options import Estimators, Options
 
@@ -44,7 +46,9 @@ def relax(
     model = Model()
     model.variables = list(variables)
     model.minimize(expression)
-    program = Program(model)
+    program = to_core(_with_positive_bases(program_of(model)))
+    if len(program.lower) > len(variables):
+        raise ModelError("the expression has a case distinction or an inverse function, which cannot be relaxed alone")
     columns = Columns(program, "whole")
     columns.of_graph(program.objective, write_graph(program.dag, [program.objective], columns)[program.objective], [])
     at = _within(points, program, "points")
@@ -57,6 +61,15 @@ def relax(
         int(Options(estimators=estimators).estimators),
     )
     return Relaxations(out[:, 0, 0], out[:, 1, 0], out[:, 0, 1:], out[:, 1, 1:])
+
+
+def _with_positive_bases(program: Program) -> Program:
+    """A variable exponent needs no cases here: the relaxations cover the part of the box with a positive base."""
+    dag = program.dag
+    for number, vertex in enumerate(dag.vertices[:]):
+        if vertex.kind == "raise":
+            dag.vertices[number] = vertex._replace(kind="positive_raise")
+    return program
 
 
 def _within(points: ArrayLike, program: Program, name: str) -> Floats:

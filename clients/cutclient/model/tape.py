@@ -1,24 +1,16 @@
 """Values and sparse Jacobians of a graph's vertices, one numpy step for each level and kind."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cutclient.model.dag import Dag
+from cutclient.model.functions import SLOPES, VALUES
 from cutserver.arrays import Floats, Ints, entries_of, starts
 
-_Rule = Callable[[Floats, Floats], Floats]  # of the operand and the exponent
-_RULES: dict[str, tuple[_Rule, _Rule]] = {
-    "power": (np.power, lambda t, p: p * np.power(t, p - 1.0)),
-    "exp": (lambda t, _: np.exp(t), lambda t, _: np.exp(t)),
-    "log": (lambda t, _: np.log(t), lambda t, _: 1.0 / t),
-    "abs": (lambda t, _: np.abs(t), lambda t, _: np.sign(t)),
-    "sin": (lambda t, _: np.sin(t), lambda t, _: np.cos(t)),
-    "cos": (lambda t, _: np.cos(t), lambda t, _: -np.sin(t)),
-}
 _STEEPEST = 1e12  # stands for an infinite slope, as that of a square root at 0
 
 
@@ -39,6 +31,11 @@ class _Chain(NamedTuple):
     into: Ints
     edge: Ints
     source: Ints
+
+
+def _arguments(step: _Step, value: Floats) -> list[Floats]:
+    operands = list(value[step.operand].reshape(len(step.target), -1).T)
+    return [*operands, step.constant] if step.kind == "power" else operands
 
 
 class Tape:
@@ -76,7 +73,7 @@ class Tape:
         return starts(np.diff(start)[place[self._roots]]), column[self._root_entries]
 
     def jacobian(self, x: Floats) -> tuple[Floats, Floats]:
-        """The roots' values, and the entries of `pattern`."""
+        """The roots' values, and the entries of `pattern`. The graph must hold only the core kinds."""
         value, (chains, column, _, _) = self._forward(x), self._plan
         entry = np.ones(len(column))
         with np.errstate(all="ignore"):
@@ -86,7 +83,7 @@ class Tape:
                 elif step.kind == "product":
                     partial = value[step.operand].reshape(-1, 2)[:, ::-1].ravel()
                 else:
-                    partial = np.clip(_RULES[step.kind][1](value[step.operand], step.constant), -_STEEPEST, _STEEPEST)
+                    partial = np.clip(SLOPES[step.kind](*_arguments(step, value)), -_STEEPEST, _STEEPEST)
                 entry[chain.first : chain.first + chain.size] = np.bincount(
                     chain.into, partial[chain.edge] * entry[chain.source], chain.size
                 )
@@ -105,7 +102,7 @@ class Tape:
                 elif step.kind == "product":
                     value[step.target] = operand[::2] * operand[1::2]
                 else:
-                    result = _RULES[step.kind][0](operand, step.constant)
+                    result = VALUES[step.kind](*_arguments(step, value))
                     value[step.target] = np.where(np.isinf(result), np.nan, result)  # log 0 and 1/0 stay undefined
         return value
 

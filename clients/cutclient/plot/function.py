@@ -10,8 +10,8 @@ import numpy as np
 
 from cutclient.errors import ModelError
 from cutclient.model.build import Model
+from cutclient.model.convert import program_of
 from cutclient.model.expression import Expression, cos, exp, log, sin, sqrt, total
-from cutclient.model.program import Program
 from cutclient.model.relaxations import relax
 from cutclient.plot.figure import new_figure, save
 from cutserver.arrays import Floats
@@ -67,7 +67,7 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
     ]
     expression = parse(text, {variable.name: variable for variable in variables})
     model.minimize(expression)
-    tape = Program(model).tape
+    tape = program_of(model).tape
     grid = np.meshgrid(*(np.linspace(v.lower, v.upper, 301 if len(variables) == 1 else 41) for v in variables))
     points = np.column_stack([axis.ravel() for axis in grid])
     values = np.array([tape.values(point)[0] for point in points])

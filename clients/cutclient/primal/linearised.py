@@ -76,11 +76,14 @@ class Linearised:
         )
         return found[0] if found else None
 
-    def has_ray(self, x: Floats, turn: int) -> bool:
-        """Whether the LP that a cover leaves at a solution is unbounded. Its ray can be scaled to whole steps."""
+    def ray(self, x: Floats, turn: int) -> Floats | None:
+        """A direction in which the LP that a cover leaves at x seems unbounded. HiGHS's word alone proves nothing."""
         self._highs.clearModel()
         self.fix_cover(x, self._program.lower, self._program.upper, turn, relaxed=True)
-        return self._highs.getModelStatus() == Status.kUnbounded
+        if self._highs.getModelStatus() != Status.kUnbounded:
+            return None
+        _, exists, ray = self._highs.getPrimalRay()
+        return np.array(ray[: self._size]) if exists else None
 
     def _violation(self, values: Floats) -> Floats:
         body = values[1 + self._soft]

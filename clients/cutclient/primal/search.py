@@ -6,6 +6,7 @@ import numpy as np
 
 from cutclient.clock import Clock
 from cutclient.model.program import Program
+from cutclient.model.rays import is_improving_ray
 from cutclient.primal.incumbent import Incumbent
 from cutclient.primal.linearised import Linearised
 from cutclient.primal.smooth import descend
@@ -15,6 +16,7 @@ _DENSE_WORK = 60**2 * 150  # variables squared times constraints, up to which SL
 _SHARE_WITH, _SHARE_WITHOUT = 0.1, 0.4  # of the tree's work, with and without an incumbent
 _EVALUATIONS_PER_LP = 4
 _ALWAYS_CREEPS = 4  # times in a row; then successive LPs get only one turn in eight
+_AXES_TO_TRY = 8  # as rays
 _STUCK = 2  # failures in a row; then every other start is random, since LP points can all lie in one basin
 
 
@@ -42,9 +44,15 @@ class PrimalSearch:
         self.incumbent = Incumbent(program, gap)
         self._linearised = Linearised(program, clock)
         self._random = np.random.default_rng(0)
-        self._evaluations = self._turn = self._failures = self._creeps = 0
+        self._evaluations = self._turn = self.failures = self._creeps = 0
         self._tried: set[bytes] = set()
         self._size = len(program.lower)
+
+    @property
+    def work(self) -> float:
+        """So far, counted, in seconds of a typical core."""
+        entries = len(self._program.tape.pattern[1])
+        return self._linearised.solves * (6e-4 + 2e-6 * entries) + self._evaluations * (2e-4 + 1e-6 * entries)
 
     def consider(self, point: Floats, lower: Floats, upper: Floats, tree_work: int) -> None:
         """Search from a node's point if the search has had less than its share, given the LPs of the tree.
@@ -56,7 +64,7 @@ class PrimalSearch:
         boost = 3 if is_whole and (whole.round() + 0.0).tobytes() not in self._tried else 1
         share = (_SHARE_WITHOUT if self.incumbent.x is None else _SHARE_WITH) * (boost * tree_work)
         spent = self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP
-        if spent <= share / (1 + 0.05 * min(self._failures, 60)):
+        if spent <= share / (1 + 0.05 * min(self.failures, 60)):
             self.improve(point, lower, upper)
 
     def improve(self, point: Floats, lower: Floats, upper: Floats) -> None:
@@ -75,10 +83,10 @@ class PrimalSearch:
                 if found is not None:
                     self.incumbent.offer(found)
                     rounded = np.where(program.integer, found.round(), found)
-            if self._failures >= _STUCK and not _FROM_THE_RELAXATION.is_due(self._turn):
+            if self.failures >= _STUCK and not _FROM_THE_RELAXATION.is_due(self._turn):
                 rounded = np.where(program.integer, rounded, self._anywhere_near(rounded, lower, upper))
             self.polish(rounded, lower, upper)
-        self._failures = 0 if self.incumbent.value < before else self._failures + 1
+        self.failures = 0 if self.incumbent.value < before else self.failures + 1
 
     def polish(self, x: Floats, lower: Floats, upper: Floats) -> None:
         """A local solve with the integers held."""
@@ -102,9 +110,17 @@ class PrimalSearch:
             self._descend(x, lower, upper)
 
     def proves_unbounded(self) -> bool:
-        """Whether, with some variables held at the incumbent, the rest is a linear program without a bound."""
-        x = self.incumbent.x
-        return x is not None and any(self._linearised.has_ray(x, turn) for turn in range(2))
+        """Whether some ray from the incumbent, or from near the origin, is feasible and ever better."""
+        program, x = self._program, self.incumbent.x
+        origin = np.clip(0.0, program.lower, program.upper)
+        directions = [1.0 * np.isinf(program.upper), -1.0 * np.isinf(program.lower)]
+        if x is not None:
+            free = np.isinf(np.where(x > 0, program.upper, program.lower))
+            directions += [x * free, np.sign(x) * free * (np.abs(x) > 0.1 * np.abs(x).max(initial=0.0))]
+            directions += [ray for turn in range(2) if (ray := self._linearised.ray(x, turn)) is not None]
+        for variable in np.flatnonzero(np.isinf(program.upper - program.lower))[:_AXES_TO_TRY]:
+            directions += [sign * (np.arange(self._size) == variable) for sign in (1.0, -1.0)]
+        return any(is_improving_ray(program, origin if x is None else x, direction) for direction in directions)
 
     def _is_time_to_fix_a_cover(self, fractional: bool) -> bool:
         """A linear sub-problem is the best way to whole integers, and otherwise only a change of starting point."""

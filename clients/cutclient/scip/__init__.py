@@ -1,16 +1,6 @@
-"""SCIP with cutserver. `strengthen` is the one-line way in."""
+"""`strengthen`: the service as plugins of a PySCIPOpt model that SCIP keeps as it is. Start at attach.py."""
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from cutclient.scip.separator import Report, strengthen
+from cutclient.scip.attach import strengthen
+from cutclient.scip.report import Report
 
 __all__ = ["Report", "strengthen"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'cutclient.scip' has no attribute {name!r}")
-    from cutclient.scip import separator
-
-    return getattr(separator, name)

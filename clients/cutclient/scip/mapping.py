@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cutclient.libscip import calls
+from cutclient.libscip import expressions
+from cutclient.libscip.lp import Variables
 from cutclient.model.columns import rows_from
-from cutclient.scip.plugin import global_bounds
+from cutclient.scip.callbacks import global_bounds
 from cutserver.arrays import starts
 from cutserver.errors import InvalidRequest
 from cutserver.problem import Monomials, Problem
@@ -22,13 +23,13 @@ _FROM_A_CONSTRAINT = 2  # SCIP_ROWORIGINTYPE_CONS
 class Mapping:
     """Valid until SCIP restarts or ends the solve. `problem` is None if SCIP has no column for any product."""
 
-    def __init__(self, model: Any, scip: int, name: str) -> None:
+    def __init__(self, model: Any, scip: int) -> None:
         self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
         self._column: dict[int, int] = {}
         terms = self._terms(scip)
         rows = self._rows(model) if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
-        self.native = calls.Variables(scip, list(self._column), name, is_separator=True)
+        self.native = Variables(scip, list(self._column))
         self.problem: Problem | None = None
         if not any(len(factors) > 1 for _, factors, _ in terms):
             return
@@ -53,14 +54,14 @@ class Mapping:
         """Each product and whole power that has a column, with its factors' columns and powers."""
         terms = []
         factor: dict[int, tuple[int, int]] = {}  # by expression: a variable, and the power of it that it is
-        for part in calls.walk(calls.active_expressions(scip)):
-            own, scale = calls.column_of(part.pointer), 1.0
+        for part in expressions.walk(map(expressions.root_of, expressions.active_constraints(scip))):
+            own, scale = expressions.column_of(part.pointer), 1.0
             listed = [factor[child] for child in part.children if child in factor]
             if len(listed) < len(part.children) or part.kind not in ("pow", "prod"):
                 listed = []
             elif part.kind == "prod":
-                scale = calls.number_of(part)
-            elif (exponent := calls.number_of(part)) in range(2, 100):
+                scale = expressions.number_of(part)
+            elif (exponent := expressions.number_of(part)) in range(2, 100):
                 factor[part.pointer] = listed[0] = (listed[0][0], listed[0][1] * int(exponent))
             else:
                 listed = []

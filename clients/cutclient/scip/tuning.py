@@ -1,8 +1,10 @@
 """The SCIP settings that `strengthen` changes, and on which models. docs/solvers.md gives the reason for each."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from cutclient.libscip import calls
+from cutclient.libscip import control
+from cutclient.libscip.library import handle
+from cutclient.scip.shape import Shape
 
 _ALWAYS = {
     "heuristics/multistart/freq": -1,
@@ -23,49 +25,41 @@ _WITH_ABS = {"misc/usesymmetry": 0}
 _NESTED = {"constraints/nonlinear/checkvarlocks": "d"}
 
 
-class Shape(NamedTuple):
-    has_products: bool
-    has_abs: bool
-    is_nested: bool  # it is more than a sum of squares, products of distinct variables, and functions of sums
-    is_dense: bool  # it is not nested, and its products form many more cycles than it has constraints
-
-
-def shape_of(model: Any) -> Shape:
-    constraints = model.getConss(transformed=False)
-    variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
-    curved: set[int] = set()
-    constants, products = set(), set()
-    has_products = has_abs = is_nested = False
-    for part in calls.walk(calls.expression_of(each.ptr()) for each in constraints if each.isNonlinear()):
-        children = [child for child in part.children if child not in constants]
-        factors = frozenset(variable[child] for child in children if child in variable)
-        if part.kind == "var":
-            variable[part.pointer] = calls.variable_of(part.pointer)
-        elif not children:
-            constants.add(part.pointer)
-        elif part.kind == "sum" or (part.kind == "prod" and len(children) == 1):
-            if not curved.isdisjoint(children):
-                curved.add(part.pointer)
-            elif len(children) == 1 and factors:
-                variable[part.pointer] = variable[children[0]]
-        else:
-            curved.add(part.pointer)
-            has_abs |= part.kind == "abs"
-            has_products |= len(children) > 1 or (part.kind == "pow" and not factors)
-            is_nested |= not curved.isdisjoint(children) or len(children) > max(len(factors), 2)
-            if len(factors) > 1:
-                products.add(factors)
-    vertices = len(frozenset().union(*products))
-    is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(constraints))
-    return Shape(has_products or is_nested, has_abs, is_nested, is_dense)
-
-
-def tune(model: Any, shape: Shape) -> dict[str, Any]:
-    """Change the settings that pay on a model of this shape, unless the user has. Returns those changed."""
-    wanted: dict[str, Any] = _ALWAYS.copy()
-    for applies, settings in ((shape.is_dense, _DENSE), (shape.has_abs, _WITH_ABS), (shape.is_nested, _NESTED)):
+def wanted_for(shape: Shape) -> dict[str, Any]:
+    wanted: dict[str, Any] = {}
+    for applies, settings in (
+        (shape.has_products, _ALWAYS),
+        (shape.is_dense, _DENSE),
+        (shape.has_abs, _WITH_ABS),
+        (shape.is_nested, _NESTED),
+    ):
         wanted |= settings if applies else {}
-    scip = calls.handle(model)
-    changed = {name: value for name, value in wanted.items() if calls.is_untouched(scip, name)}
-    model.setParams(changed)
-    return changed
+    return wanted
+
+
+class Tuning:
+    """The settings that are ours on one model. One that the user has changed, before or since, stays the user's."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._scip = model, handle(model)
+        self.changed: dict[str, Any] = {}
+        self._users: set[str] = set()
+
+    def apply(self, wanted: dict[str, Any]) -> None:
+        """Make exactly these our settings."""
+        self._withdraw([name for name in self.changed if wanted.get(name) != self.changed[name]])
+        for name, value in wanted.items():
+            if name not in self.changed and name not in self._users and control.is_untouched(self._scip, name):
+                self._model.setParam(name, value)
+                self.changed[name] = value
+
+    def keep_only_remedies(self) -> None:
+        """Where the cuts will not come, give SCIP back what they were to replace."""
+        self._withdraw([name for name in self.changed if name not in _WITH_ABS | _NESTED])
+
+    def _withdraw(self, names: list[str]) -> None:
+        for name in names:
+            if self._model.getParam(name) == self.changed.pop(name) and not control.is_fixed(self._scip, name):
+                self._model.resetParam(name)
+            else:
+                self._users.add(name)

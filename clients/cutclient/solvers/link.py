@@ -39,6 +39,7 @@ class Link:
         self._advice_options = settings.options(max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
         self._bound_options = replace(self._cut_options, max_cuts=0)
         self._separator = service.open(self._problem(math.inf))
+        self._separator._limit_waits(run)
 
     def close(self) -> None:
         self._separator.close()

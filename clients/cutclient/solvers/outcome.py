@@ -1,8 +1,11 @@
 """What a solve reports."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from cutclient.model.expression import Variable
 from cutserver.arrays import Floats
 
 
@@ -15,6 +18,16 @@ class Verdict(NamedTuple):
     bound: float
     root_bound: float
     nodes: int
+    finished_by: str | None = None  # None: the solver that was asked for
+
+
+class Solution(dict[str, float]):
+    """Values by name. A variable, or an array or a list of variables, may stand for its name."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, np.ndarray | list | tuple):
+            return np.array([self[each] for each in key], float)
+        return super().__getitem__(key.name if isinstance(key, Variable) else key)
 
 
 @dataclass
@@ -32,4 +45,5 @@ class Outcome:
     nodes: int = 0
     seconds: float = 0.0
     cuts: dict[str, int] = field(default_factory=dict)
-    solution: dict[str, float] | None = None
+    solution: dict[str, float] | None = None  # a Solution
+    finished_by: str | None = None  # the solver whose proof the status and the bound are

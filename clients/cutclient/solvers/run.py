@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutclient.clock import Clock
+from cutclient.clock import Clock, Stop
 from cutclient.errors import ModelError
 from cutclient.model.columns import GROUPINGS
 from cutserver.options import Family, Options
@@ -57,6 +57,12 @@ class Run(Clock):
         super().__init__(settings.time_limit, spent)
         self.settings, self.progress = settings, progress
         self.cuts = np.zeros(256, np.int64)  # by family
+        self.trouble: str | None = None  # what used the time up, if the service did
+
+    def note(self, stop: Stop) -> str:
+        """Returns its status."""
+        self.trouble = self.trouble or stop.trouble
+        return stop.status
 
     def report(self, nodes: int, objective: float, bound: float, sense: float) -> None:
         if self.progress:

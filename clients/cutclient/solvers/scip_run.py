@@ -1,11 +1,13 @@
 """Run a SCIP model within a solve's limits."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pyscipopt
 
-from cutclient.clock import Stop
+from cutclient.libscip.control import pressed_ctrl_c
+from cutclient.libscip.library import handle
 from cutclient.solvers.run import Run
 from cutserver.arrays import as_bound
 
@@ -21,17 +23,10 @@ STATUSES = {
 }
 
 
-def optimize(
-    model: Any, run: Run, sense: float, scip_sense: float = 1.0, refresh: Callable[[], None] = lambda: None
-) -> None:
-    """Solve within the run's limits, reporting progress. `refresh` brings the run up to date before each report."""
+def optimize(model: Any, run: Run, sense: float, refresh: Callable[[], None] = lambda: None) -> None:
+    """Minimise within the run's limits, reporting progress. `refresh` brings the run up to date before each report."""
     settings = run.settings
-    try:
-        run.check()
-    except Stop:
-        model.setParam("limits/time", 0.0)
-    else:
-        model.setParam("limits/time", min(run.seconds_left, 1e20))
+    model.setParam("limits/time", 0.0 if run.ending else min(run.seconds_left, 1e20))
     model.setParam("limits/gap", min(settings.gap, 1e19))
     model.setParam("limits/absgap", min(settings.gap, 1e19))
     if settings.node_limit is not None:
@@ -39,13 +34,15 @@ def optimize(
     if run.progress:
 
         def show(model: Any, event: Any) -> None:
-            objective, bound = (
-                scip_sense * as_bound(value) for value in (model.getPrimalbound(), model.getDualbound())
-            )
+            objective, bound = as_bound(model.getPrimalbound()), as_bound(model.getDualbound())
             refresh()
             run.report(model.getNTotalNodes(), objective, bound, sense)
 
         model.attachEventHandlerCallback(
             show, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
         )
-    model.optimize()
+    run.is_interrupted_elsewhere = partial(pressed_ctrl_c, handle(model))
+    try:
+        model.optimize()
+    finally:
+        run.is_interrupted_elsewhere = None

@@ -11,9 +11,9 @@ from benchmarks.groupings import projected_range
 from cutclient import Model, ModelError, exp, read, solve
 from cutclient.commands.solution_file import read_solution, write_solution
 from cutclient.model.columns import GROUPINGS
+from cutclient.model.convert import program_of
 from cutclient.model.lift import Lifted
-from cutclient.model.program import Program
-from cutclient.model.read import read_scip
+from cutclient.model.reading.formats import read_scip
 
 HAVERLY = Path(__file__).parents[3] / "examples/haverly.lp"
 # Maximise x·y with x + y ≤ 4, laid out as Pyomo writes it.
@@ -147,7 +147,7 @@ def test_the_tape_gives_values_and_derivatives():
     model = Model()
     x, y = model.variable("x"), model.variable("y")
     model.minimize(x**3 * y + exp(x * y) / y)
-    values, entries = Program(model).tape.jacobian(np.array([2.0, 0.5]))
+    values, entries = program_of(model).tape.jacobian(np.array([2.0, 0.5]))
     assert [*values, *entries] == pytest.approx([4 + 2 * np.e, 6 + np.e, 8])
 
 
@@ -155,7 +155,7 @@ def test_lifting_shares_sub_products():
     model = Model()
     a, b, c, d = (model.variable(name, -1, 1) for name in "abcd")
     model.minimize(a * b * c + b * a * d + 3 * a * b)
-    assert Lifted(Program(model), "s222").problem.terms == 3
+    assert Lifted(program_of(model), "s222").problem.terms == 3
 
 
 def test_longer_pieces_are_never_weaker(embedded):

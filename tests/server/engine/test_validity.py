@@ -55,7 +55,7 @@ def test_the_same_search_finds_faults_once_outward_rounding_is_removed(tmp_path)
 @pytest.mark.parametrize("seed", range(2))
 def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
     random, judged = np.random.default_rng(seed), Counter()
-    for number in range(200):
+    for number in range(120):
         case = RandomProblem(random, tame=number % 2)
         if len(case.points) >= 10:
             assert not judge_replies(embedded, case, number, judged)

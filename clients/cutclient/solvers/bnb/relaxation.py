@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutclient.errors import ModelError
 from cutclient.highs import Status, is_accepted, load, new_highs, optimise
 from cutclient.model.lift import Lifted
 from cutclient.model.program import TOLERANCE
@@ -46,7 +47,8 @@ class Relaxation:
         self._base, self._all = len(problem.rows.lower), np.arange(problem.columns, dtype=np.int32)
         self._lower, self._upper = np.full(problem.columns, -np.inf), np.full(problem.columns, np.inf)
         self._set_rows(problem.rows, np.full(self._base, PERMANENT), np.zeros(self._base, bool))
-        load(self._highs, self._cost, self._lower, self._upper, problem.rows)
+        if not load(self._highs, self._cost, self._lower, self._upper, problem.rows):
+            raise ModelError("multiplied out, the model has numbers that HiGHS refuses; scale its variables")
         self.solves = 0
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:

@@ -27,10 +27,10 @@ _DEEPEST_UNBOUNDED = 30  # a dive without a bound could go outward for ever
 
 
 class Search:
-    def __init__(self, link: Link, primal: PrimalSearch | None = None, nodes: int = 0) -> None:
-        """`primal` and `nodes` carry on from another solver's work."""
+    def __init__(self, link: Link, primal: PrimalSearch, nodes: int = 0) -> None:
+        """`primal` and `nodes` may carry on from another solver's work."""
         self._link, self._run, self._lifted = link, link.run, link.lifted
-        self._primal = primal or PrimalSearch(link.lifted.program, link.run, link.run.settings.gap)
+        self._primal = primal
         self._incumbent, self._brancher, pool = self._primal.incumbent, Brancher(link), CutPool()
         self._bounders = [Bounder(link, self._incumbent, pool) for _ in range(_DIVES)]
         self._root = TreeNode(link.lower.copy(), link.upper.copy())
@@ -42,7 +42,7 @@ class Search:
             self._explore()
             status, reason = self._conclude()
         except Stop as stop:
-            status, reason = stop.args[0], None
+            status, reason = self._run.note(stop), None
         root_bound = min(self._root.bound, self._incumbent.value)
         return Verdict(status, reason, self._incumbent.x, self._bound(), root_bound, self._nodes)
 

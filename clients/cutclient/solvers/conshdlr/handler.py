@@ -8,20 +8,21 @@ import pyscipopt
 from pyscipopt.scip import ExprCons
 
 from cutclient.clock import Stop
-from cutclient.libscip import calls
+from cutclient.libscip.library import handle
+from cutclient.libscip.lp import Variables
 from cutclient.model.program import TOLERANCE
 from cutclient.primal.search import PrimalSearch
 from cutclient.rows import halves
+from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guarded, local_bounds
 from cutclient.scip.pacing import Pacing
-from cutclient.scip.plugin import RESULT, apply_bounds, guarded, local_bounds
-from cutclient.solvers.export import side
 from cutclient.solvers.link import MOST_ABANDONED, Link
 from cutclient.solvers.splitting import Origin, Pseudocosts, blind_split
+from cutclient.solvers.to_scip import or_none
 from cutclient.solvers.turns import finish
 from cutserver.arrays import Floats, as_bound
 from cutserver.problem import NO_ROWS, Rows, stack_rows
+from cutserver.result import Cuts
 
-_NAME = "cutserver"
 _WORTH_A_ROUND = 0.1  # of the node's gap
 _LAST_ROUNDS = 5  # of cuts in enforcement, for a point that is nearly feasible or an LP without a bound
 DUAL_TOLERANCE = 1e-9
@@ -61,8 +62,8 @@ class Terms(pyscipopt.Conshdlr):
             model.addVar(
                 f"c{column}",
                 "I" if link.integer[column] else "C",
-                side(link.lower[column]),
-                side(link.upper[column]),
+                or_none(link.lower[column]),
+                or_none(link.upper[column]),
                 cost,
             )
             for column, cost in enumerate(lifted.cost.tolist())
@@ -71,9 +72,9 @@ class Terms(pyscipopt.Conshdlr):
         for row in np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)).tolist():
             model.addCons(self._constraint(self._originals, rows, row))
         model.includeConshdlr(
-            self, _NAME, "nonconvex terms", enfopriority=-70, chckpriority=-4000020, sepafreq=1, propfreq=1
+            self, NAME, "nonconvex terms", enfopriority=-70, chckpriority=-4000020, sepafreq=1, propfreq=1
         )
-        model.addPyCons(model.createCons(self, _NAME))
+        model.addPyCons(model.createCons(self, NAME))
         if self._incumbent.x is not None:
             model.setObjlimit(self._incumbent.value)
 
@@ -83,7 +84,7 @@ class Terms(pyscipopt.Conshdlr):
         self.model.interruptSolve()
 
     def constrans(self, sourceconstraint: Any) -> dict[str, Any]:
-        return {"targetcons": self.model.createCons(self, f"t_{_NAME}")}
+        return {"targetcons": self.model.createCons(self, f"t_{NAME}")}
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
         original = constraint is None or constraint.isOriginal()
@@ -93,7 +94,7 @@ class Terms(pyscipopt.Conshdlr):
 
     def consinitsol(self, constraints: Any) -> None:
         self._variables = [self.model.getTransformedVar(variable) for variable in self._originals]
-        self._native = calls.Variables(calls.handle(self.model), [each.ptr() for each in self._variables], _NAME, False)
+        self._native = Variables(handle(self.model), [each.ptr() for each in self._variables])
 
     def consexitsol(self, constraints: Any, restart: bool) -> None:
         self._variables = []
@@ -104,9 +105,7 @@ class Terms(pyscipopt.Conshdlr):
     @guarded(RESULT.DIDNOTRUN)
     def _start(self) -> Any:
         result = finish(self._link.separate(None, *local_bounds(self._variables)))
-        return (
-            RESULT.CUTOFF if result.infeasible or self._native.add_cuts(result.cuts, force=True) else RESULT.SEPARATED
-        )
+        return RESULT.CUTOFF if result.infeasible or self._add(result.cuts) else RESULT.SEPARATED
 
     @guarded(RESULT.INFEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> Any:
@@ -154,9 +153,12 @@ class Terms(pyscipopt.Conshdlr):
 
     def _cut(self, point: Floats, lower: Floats, upper: Floats) -> Any:
         result = finish(self._link.separate(point, lower, upper, self._node_rows()))
-        if result.infeasible or self._native.add_cuts(result.cuts, force=True):
+        if result.infeasible or self._add(result.cuts):
             return RESULT.CUTOFF
         return RESULT.SEPARATED if len(result.cuts) else RESULT.DIDNOTFIND
+
+    def _add(self, cuts: Cuts) -> bool:
+        return add_cuts(self.model, self._variables, self._native, cuts, is_separator=False, force=True)
 
     def _enforce(self, has_lp: bool) -> Any:
         model, link, incumbent = self.model, self._link, self._incumbent
@@ -223,4 +225,4 @@ class Terms(pyscipopt.Conshdlr):
     def _constraint(variables: list[Any], rows: Rows, row: int) -> Any:
         entries = range(rows.start[row], rows.start[row + 1])
         body = pyscipopt.quicksum(float(rows.coefficient[at]) * variables[rows.column[at]] for at in entries)
-        return ExprCons(body, side(rows.lower[row]), side(rows.upper[row]))
+        return ExprCons(body, or_none(rows.lower[row]), or_none(rows.upper[row]))

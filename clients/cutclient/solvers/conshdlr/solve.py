@@ -33,17 +33,17 @@ def _is_tame(link: Link, objective: float) -> bool:
     return DUAL_TOLERANCE * widest <= 1e-4 * max(1.0, abs(objective) if objective < math.inf else 0.0)
 
 
-def solve_with_handler(link: Link) -> Verdict:
+def solve_with_handler(link: Link, primal: PrimalSearch) -> Verdict:
     """First bound the factors and look for a solution as `bnb` does, since SCIP's own means cannot see the terms."""
     lifted, run = link.lifted, link.run
-    primal, root = PrimalSearch(lifted.program, run, run.settings.gap), TreeNode(link.lower.copy(), link.upper.copy())
+    root = TreeNode(link.lower.copy(), link.upper.copy())
     incumbent = primal.incumbent
     try:
         solve_root(root, link, Bounder(link, incumbent, CutPool()), primal, _FIRST_ROUNDS)
         if root.bound == -math.inf and primal.proves_unbounded():
             return Verdict("unbounded", None, incumbent.x, -math.inf, -math.inf, 0)
     except Stop as stop:
-        return Verdict(stop.args[0], None, incumbent.x, root.bound, root.bound, 0)
+        return Verdict(run.note(stop), None, incumbent.x, root.bound, root.bound, 0)
     if root.bound >= incumbent.cutoff:
         return Verdict("infeasible" if incumbent.x is None else "optimal", None, incumbent.x, root.bound, root.bound, 1)
 
@@ -61,7 +61,7 @@ def solve_with_handler(link: Link) -> Verdict:
     if not trusted:
         link.run.interrupted |= not failure and model.getStatus() == "userinterrupt" and not handler.error
         verdict = Search(link, primal, model.getNTotalNodes()).solve()
-        return verdict._replace(bound=max(verdict.bound, root.bound), root_bound=root.bound)
+        return verdict._replace(bound=max(verdict.bound, root.bound), root_bound=root.bound, finished_by="bnb")
     return _verdict(model, handler, link, primal, root.bound, failure)
 
 
@@ -73,7 +73,10 @@ def _verdict(
     bound = as_bound(model.getDualbound()) if said in STATUSES else -math.inf
     bound = max(min(math.inf if said == "infeasible" else bound, handler.closed_bound, incumbent.value), known)
     root_bound = max(known, min(as_bound(model.getDualboundRoot()), bound)) if nodes > 1 else bound
-    status, reason = handler.error.args[0] if handler.error else STATUSES.get(said, "unresolved"), None
+    status, reason = (
+        link.run.note(handler.error) if isinstance(handler.error, Stop) else STATUSES.get(said, "unresolved"),
+        None,
+    )
     if bound >= incumbent.value - 1.01 * allowance(link.run.settings.gap, incumbent.value) or bound == math.inf:
         status = "infeasible" if incumbent.x is None else "optimal"
     elif status in ("optimal", "infeasible", "unbounded", "unresolved"):

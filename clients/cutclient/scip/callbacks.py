@@ -1,6 +1,7 @@
 """What our SCIP plugins share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import wraps
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Variable
 
-from cutserver.arrays import INFINITE, Floats
-from cutserver.result import Result
+from cutclient.libscip.lp import Variables
+from cutserver.arrays import INFINITE, Floats, owners
+from cutserver.result import Cuts, Result
 
+NAME = "cutserver"  # of each of our plugins
 RESULT = pyscipopt.SCIP_RESULT
 
 
@@ -62,3 +65,35 @@ def apply_bounds(model: Any, variables: list[Any], reply: Result, lower: Floats,
                 return RESULT.CUTOFF
             result = RESULT.REDUCEDDOM if tightened else result
     return result
+
+
+def as_scip_keeps_them(cuts: Cuts, box: Callable[[bool], tuple[Floats, Floats]], epsilon: float) -> Cuts:
+    """SCIP rounds a coefficient that is within epsilon of a whole number. Do it first, and pay for it on the side.
+
+    `box` gives the local or the global bounds. A cut that would need an infinite one gets an infinite side.
+    """
+    whole = cuts.coefficient.round()
+    change = np.where(np.abs(whole - cuts.coefficient) <= 2 * epsilon, whole - cuts.coefficient, 0.0)
+    entries = np.flatnonzero(change)
+    if not len(entries):
+        return cuts
+    cut, column, change = owners(cuts.start)[entries], cuts.column[entries], change[entries]
+    reach = np.empty(len(entries))
+    for local in np.unique(cuts.local[cut]).tolist():
+        own, (lower, upper) = cuts.local[cut] == local, box(local)
+        reach[own] = np.where(change > 0, upper[column], -lower[column])[own]
+    # A gain is not taken, so that only a sum of positive numbers needs rounding up.
+    cost = np.bincount(cut, np.abs(change) * np.maximum(reach, 0.0), len(cuts)) * (1 + 1e-9)
+    coefficient = cuts.coefficient.copy()
+    coefficient[entries] = whole[entries]
+    return replace(
+        cuts, coefficient=coefficient, upper=np.where(cost > 0, np.nextafter(cuts.upper + cost, np.inf), cuts.upper)
+    )
+
+
+def add_cuts(model: Any, variables: list[Any], native: Variables, cuts: Cuts, is_separator: bool, force: bool) -> bool:
+    """Returns whether one proved the node infeasible."""
+    kept = as_scip_keeps_them(
+        cuts, lambda local: (local_bounds if local else global_bounds)(variables), model.epsilon()
+    )
+    return native.add_cuts(kept, NAME, is_separator, force)

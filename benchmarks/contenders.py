@@ -1,0 +1,60 @@
+"""The ways of solving a file that `run` compares.
+
+    scip, scip-alone, scip-conshdlr, bnb    `solve`, with any of its settings after the name: "bnb families=mccormick"
+    pyscipopt                               SCIP on the file as its own reader takes it
+    strengthen                              the same with the one line added; it takes families=
+    settings                                the same with the settings that `strengthen` changes, and nothing else
+
+The last three take seed=N, SCIP's random seed.
+"""
+
+import math
+import time
+from pathlib import Path
+
+from benchmarks.judge import read_with_scip
+from cutclient import Outcome, Service, solve
+from cutclient.libscip.library import handle
+from cutclient.scip import strengthen
+from cutclient.scip.shape import shape_of
+from cutclient.scip.tuning import Tuning, wanted_for
+from cutclient.solvers.scip_run import STATUSES
+from cutserver.arrays import as_bound
+
+UNREADABLE = "unreadable"
+_GAP = 1e-4  # as for `solve`
+
+
+def contend(contender: str, path: Path, time_limit: float, service: Service) -> Outcome:
+    name, *pairs = contender.split()
+    settings = dict(pair.split("=", 1) for pair in pairs)
+    if name in ("pyscipopt", "strengthen", "settings"):
+        return _with_pyscipopt(name, path, time_limit, service, **settings)
+    return solve(path, name, server=service, time_limit=time_limit, **settings)
+
+
+def _with_pyscipopt(
+    name: str, path: Path, limit: float, service: Service, seed: str = "0", families: str = ""
+) -> Outcome:
+    began, model = time.perf_counter(), read_with_scip(path)
+    if model is None:
+        return Outcome(UNREADABLE, seconds=limit)
+    cuts = strengthen(model, service, families=families or ()).cuts if name == "strengthen" else {}
+    if name == "settings":
+        Tuning(model).apply(wanted_for(shape_of(handle(model))))
+    left = max(limit - (time.perf_counter() - began), 0.0)
+    model.setParams({"limits/time": left, "limits/gap": _GAP, "limits/absgap": _GAP})
+    model.setParam("randomization/randomseedshift", int(seed))
+    model.optimize()
+
+    def shown(value: float) -> float | None:
+        return value if math.isfinite(as_bound(value)) else None
+
+    outcome = Outcome(STATUSES.get(model.getStatus(), "unresolved"), nodes=model.getNTotalNodes(), cuts=cuts)
+    outcome.seconds, outcome.bound = time.perf_counter() - began, shown(model.getDualbound())
+    outcome.root_bound = shown(model.getDualboundRoot()) if outcome.nodes > 1 else outcome.bound
+    if model.getNSols():
+        best = model.getBestSol()
+        outcome.objective = model.getSolObjVal(best)
+        outcome.solution = {variable.name: model.getSolVal(best, variable) for variable in model.getVars()}
+    return outcome

@@ -1,0 +1,48 @@
+"""A service that is started only when it is first wanted, and that may take a while to be ready."""
+
+import sys
+import time
+import weakref
+from collections.abc import Callable
+
+from cutclient.connection.connect import connect
+from cutclient.connection.interface import Service
+
+_shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary()  # one connection for each address
+
+
+class Start:
+    def __init__(self, server: Service | str | None, excuse: Callable[[float], None] = lambda seconds: None) -> None:
+        """`excuse` is told how long it took to load the engine."""
+        self._excuse = excuse
+        self._address = server if isinstance(server, str) else None
+        self._service = server if isinstance(server, Service) else None
+
+    def is_instant(self) -> bool:
+        """Whether `poll` costs next to nothing: the engine has been loaded already, or runs elsewhere."""
+        embedded = sys.modules.get("cutclient.connection.embedded")
+        return bool(self._service or self._address or (embedded and embedded.is_loaded()))
+
+    def reach(self) -> None:
+        """Fail now if the address is wrong."""
+        if self._address and not self._service:
+            self._service = _shared[self._address] = _shared.get(self._address) or connect(self._address)
+
+    def poll(self) -> Service | None:
+        """The service, unless its kernels are still being compiled in the background."""
+        self.reach()
+        if not self._service:
+            began = time.perf_counter()
+            from cutclient.connection.embedded import is_compiled_or_start
+
+            self._service = connect() if is_compiled_or_start() else None
+            self._excuse(time.perf_counter() - began)
+        return self._service
+
+    def wait(self) -> Service:
+        self.reach()
+        if not self._service:
+            began = time.perf_counter()
+            self._service = connect()
+            self._excuse(time.perf_counter() - began)
+        return self._service

@@ -1,0 +1,66 @@
+"""SCIP's settings and modes, and its signals."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from ctypes import CFUNCTYPE, c_int, c_void_p, cast
+from typing import Any
+
+from cutclient.libscip.library import check, library
+
+_CopyCallback = CFUNCTYPE(c_int, c_void_p, c_void_p)
+
+
+def is_untouched(scip: int, name: str) -> bool:
+    """Whether a parameter exists, has its default value and is not fixed."""
+    calls = library()
+    parameter = calls.SCIPgetParam(scip, name.encode())
+    return bool(parameter and calls.SCIPparamIsDefault(parameter) and not calls.SCIPparamIsFixed(parameter))
+
+
+def is_fixed(scip: int, name: str) -> bool:
+    return bool(library().SCIPparamIsFixed(library().SCIPgetParam(scip, name.encode())))
+
+
+def pressed_ctrl_c(scip: int) -> bool:
+    """While SCIP solves, its own handler takes the signal, and Python's never sees it. Any thread may ask."""
+    return bool(library().SCIPpressedCtrlC(scip))
+
+
+def special_mode(scip: int) -> str | None:
+    """The way of solving, if any, in which the problem is not all there at the start."""
+    calls = library()
+    modes = {
+        "a pricer": calls.SCIPgetNActivePricers,
+        "Benders' decomposition": calls.SCIPgetNActiveBenders,
+        "reoptimisation": calls.SCIPisReoptEnabled,
+    }
+    return next((name for name, is_on in modes.items() if is_on(scip)), None)
+
+
+def before_each_copy(scip: int, separator: str, action: Callable[[], None]) -> Any:
+    """SCIP copies plugins before settings, so `action` can still change what a copy gets. Keep the returned object."""
+
+    def call(target: int, plugin: int) -> int:
+        action()
+        return 1  # SCIP_OKAY
+
+    calls, callback = library(), _CopyCallback(call)
+    check(
+        calls.SCIPsetSepaCopy(scip, calls.SCIPfindSepa(scip, separator.encode()), cast(callback, c_void_p)),
+        "set a callback",
+    )
+    return callback
+
+
+@contextmanager
+def off_the_clock(scip: int) -> Iterator[None]:
+    check(library().SCIPstopSolvingTime(scip), "stop its clock")
+    try:
+        yield
+    finally:
+        check(library().SCIPstartSolvingTime(scip), "start its clock")
+
+
+def transformed_objective(scip: int, value: float) -> float:
+    """A value of the model's objective as SCIP counts it inside."""
+    return library().SCIPtransformObj(scip, value)

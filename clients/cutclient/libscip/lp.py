@@ -1,0 +1,89 @@
+"""SCIP's LP and solutions, as whole arrays."""
+
+from ctypes import c_uint, c_void_p
+
+import numpy as np
+
+from cutclient.libscip.library import check, library
+from cutserver.arrays import INFINITE, Floats
+from cutserver.result import Cuts
+
+
+class Variables:
+    """A list of variables. If they are transformed ones, drop it before SCIP frees them."""
+
+    def __init__(self, scip: int, pointers: list[int]) -> None:
+        self._calls, self._scip, self._pointers = library(), scip, np.array(pointers, np.uintp)
+
+    def current_values(self) -> Floats:
+        """In the LP's solution, or the pseudo solution if there is no LP."""
+        return self._values(None)
+
+    def best_values(self) -> Floats | None:
+        best = self._calls.SCIPgetBestSol(self._scip)
+        return self._values(best) if best else None
+
+    def local_bounds(self) -> tuple[Floats, Floats]:
+        """Of original variables, through whatever presolve has made of them."""
+        calls, scip = self._calls, self._scip
+        transformed = [calls.SCIPvarGetTransVar(pointer) for pointer in self._pointers.tolist()]
+        lower = np.array([calls.SCIPcomputeVarLbLocal(scip, variable) for variable in transformed])
+        upper = np.array([calls.SCIPcomputeVarUbLocal(scip, variable) for variable in transformed])
+        return np.where(lower <= -INFINITE, -np.inf, lower), np.where(upper >= INFINITE, np.inf, upper)
+
+    def try_solution(self, values: Floats, heuristic: str) -> bool:
+        """Offer values of all the original variables. SCIP checks them against all of its constraints."""
+        calls, scip, solution, stored = self._calls, self._scip, c_void_p(), c_uint()
+        values = np.ascontiguousarray(values, float)
+        check(calls.SCIPcreateOrigSol(scip, solution, calls.SCIPfindHeur(scip, heuristic.encode())), "make a solution")
+        code = calls.SCIPsetSolVals(scip, solution, len(self._pointers), self._pointers.ctypes.data, values.ctypes.data)
+        check(code, "fill a solution")
+        check(calls.SCIPtrySolFree(scip, solution, False, False, True, True, True, stored), "try a solution")
+        return bool(stored.value)
+
+    def add_cuts(self, cuts: Cuts, plugin: str, is_separator: bool, force: bool) -> bool:
+        """Add each cut with a finite side as a removable row. Returns whether one proved the node infeasible."""
+        calls, scip, row, infeasible = self._calls, self._scip, c_void_p(), c_uint()
+        owner = (calls.SCIPfindSepa if is_separator else calls.SCIPfindConshdlr)(scip, plugin.encode())
+        create = calls.SCIPcreateEmptyRowSepa if is_separator else calls.SCIPcreateEmptyRowConshdlr
+        variables, values = self._pointers[cuts.column], np.ascontiguousarray(cuts.coefficient)
+        at_variables, at_values, start = variables.ctypes.data, values.ctypes.data, cuts.start.tolist()
+        for first, stop, upper, local in zip(start, start[1:], cuts.upper.tolist(), cuts.local.tolist(), strict=False):
+            if upper >= INFINITE:
+                continue
+            entries = at_variables + variables.itemsize * first, at_values + values.itemsize * first
+            check(create(scip, row, owner, b"cutserver", -INFINITE, upper, local, False, True), "make a row")
+            check(calls.SCIPaddVarsToRow(scip, row, stop - first, *entries), "fill a row")
+            check(calls.SCIPaddRow(scip, row, force, infeasible), "add a row")
+            check(calls.SCIPreleaseRow(scip, row), "release a row")
+            if infeasible.value:
+                return True
+        return False
+
+    def _values(self, solution: int | None) -> Floats:
+        values = np.empty(len(self._pointers))
+        code = self._calls.SCIPgetSolVals(
+            self._scip, solution, len(values), self._pointers.ctypes.data, values.ctypes.data
+        )
+        check(code, "give values")
+        return values
+
+
+def release_steep_cuts(scip: int, steepest: float, seen: set[int]) -> int:
+    """Free the sides of the nonlinear constraints' rows that have a larger coefficient, and return their number.
+
+    New rows come last, so the search ends at one whose number is in `seen`.
+    """
+    calls, count = library(), 0
+    rows, nonlinear = calls.SCIPgetLPRows(scip), calls.SCIPfindConshdlr(scip, b"nonlinear")
+    for place in reversed(range(calls.SCIPgetNLPRows(scip))):
+        row = rows[place]
+        if (number := calls.SCIProwGetIndex(row)) in seen:
+            break
+        seen.add(number)
+        is_steep = calls.SCIPgetRowMaxCoef(scip, row) > steepest and calls.SCIProwGetOriginConshdlr(row) == nonlinear
+        if is_steep and b"_sum" not in calls.SCIProwGetName(row):  # A sum's row has the model's own coefficients.
+            check(calls.SCIPchgRowLhs(scip, row, -INFINITE), "change a side")
+            check(calls.SCIPchgRowRhs(scip, row, INFINITE), "change a side")
+            count += 1
+    return count

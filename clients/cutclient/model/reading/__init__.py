@@ -1,0 +1,1 @@
+"""Model files, and models that SCIP holds, as programs. Start at formats.py."""

@@ -1,0 +1,107 @@
+"""What LP and MPS files hold: named variables, and rows that are at most quadratic."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cutclient.clock import Clock
+from cutclient.errors import ModelError
+from cutclient.model.convert import make_semicontinuous
+from cutclient.model.dag import Dag, Linear, combine
+from cutclient.model.program import Indicator, OrderedSet, Program
+from cutclient.model.reading.files import unused_name
+from cutserver.arrays import as_bound, bounds
+
+ROWS_A_CHECK = 2000  # of the clock
+
+
+class AmbiguousFile(UserWarning):
+    """Tools read this file in different ways. The message says which reading was taken."""
+
+
+@dataclass(slots=True)
+class Row:
+    linear: Linear = field(default_factory=dict)
+    products: list[tuple[int, int, float]] = field(default_factory=list)
+    least: float = -math.inf
+    most: float = math.inf
+    switch: tuple[int, bool] | None = None  # for an indicator
+
+
+class Listing:
+    def __init__(self, carrier: str) -> None:
+        """`carrier` names the variable for a quadratic objective, as SCIP names it."""
+        self._carrier = carrier
+        self.index: dict[str, int] = {}
+        self.lower: dict[int, float] = {}  # where the file gives one
+        self.upper: dict[int, float] = {}
+        self.integer: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.objective, self.sense = Row(), 1.0
+        self.rows: list[Row] = []
+        self.ordered_sets: list[tuple[int, list[tuple[float, int]]]] = []  # the order, and each weight and variable
+        self._readings: set[str] = set()
+
+    def variable(self, name: str) -> int:
+        return self.index.setdefault(name, len(self.index))
+
+    def make_binary(self, variable: int) -> None:
+        self.integer.add(variable)
+        self.lower[variable] = max(self.lower.get(variable, 0.0), 0.0)
+        self.upper[variable] = min(self.upper.get(variable, 1.0), 1.0)
+
+    def is_new_reading(self, topic: str) -> bool:
+        """Each kind of ambiguity is told once."""
+        new = topic not in self._readings
+        self._readings.add(topic)
+        return new
+
+    def program(self, clock: Clock) -> Program:
+        names = list(self.index)
+        if self.objective.products:
+            carrier = len(names)
+            names.append(unused_name(self._carrier, names))
+            sides = (-math.inf, 0.0) if self.sense > 0 else (0.0, math.inf)
+            self.rows.append(Row({carrier: -1.0}, self.objective.products, *sides))
+            self.objective.linear[carrier], self.lower[carrier] = 1.0, -math.inf
+        lower, upper, integer = np.zeros(len(names)), np.full(len(names), math.inf), np.zeros(len(names), bool)
+        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
+        integer[list(self.integer)] = True
+        dag, bodies, indicators = Dag(len(names)), [], []
+        for at, row in enumerate(self.rows):
+            if not at % ROWS_A_CHECK:
+                clock.check()
+            linear = row.linear
+            for x, y, weight in row.products:
+                number = dag.product(x, y)
+                linear[number] = linear.get(number, 0.0) + weight
+            if row.switch is None:
+                bodies.append(dag.sum(linear))
+            elif integer[row.switch[0]] and lower[row.switch[0]] >= 0 and upper[row.switch[0]] <= 1:
+                indicators.append(Indicator(*row.switch, dag.sum(linear), as_bound(row.least), as_bound(row.most)))
+            else:
+                raise ModelError(f"{names[row.switch[0]]!r} switches an indicator constraint, but is not binary")
+        plain = [row for row in self.rows if row.switch is None]
+        program = Program(
+            names,
+            bounds(lower, "a lower bound"),
+            bounds(upper, "an upper bound"),
+            integer,
+            dag,
+            dag.sum(combine((self.sense, self.objective.linear))),
+            self.sense,
+            bodies,
+            bounds(np.array([row.least for row in plain], float), "a lower side"),
+            bounds(np.array([row.most for row in plain], float), "an upper side"),
+            [OrderedSet(order, tuple(member for _, member in sorted(listed))) for order, listed in self.ordered_sets],
+            indicators,
+        )
+        for variable in sorted(self.semicontinuous):
+            make_semicontinuous(program, variable, program.lower[variable], program.upper[variable])
+        return program
+
+
+def tell_reading(line: int, message: str) -> None:
+    warnings.warn(f"line {line}: {message}", AmbiguousFile, stacklevel=2)

@@ -1,0 +1,53 @@
+"""`strengthen`: attach our plugins to a model."""
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pyscipopt
+
+from cutclient.connection.interface import Service
+from cutclient.connection.starting import Start
+from cutclient.errors import ModelError
+from cutclient.libscip.library import library
+from cutclient.scip.attachment import Attachment
+from cutclient.scip.callbacks import NAME
+from cutclient.scip.heuristic import Heuristic
+from cutclient.scip.report import Report
+from cutclient.scip.separator import CutSeparator
+from cutclient.scip.shape import Shape, shape_of
+from cutserver.options import Family
+
+if TYPE_CHECKING:
+    from cutclient.model.program import Program
+
+
+def strengthen(model: Any, server: Service | str | None = None, *, families: Iterable[Family | str] = ()) -> Report:
+    """Attach the service to a PySCIPOpt model, at any time before `optimize`. The model itself is not changed.
+
+    `server` is an address or a connection; without it the engine runs in this process. The report fills as SCIP solves.
+    """
+    if not isinstance(model, pyscipopt.Model):
+        raise ModelError(f"strengthen takes a pyscipopt.Model, not a {type(model).__name__}")
+    if model.getStage() not in (pyscipopt.SCIP_STAGE.INIT, pyscipopt.SCIP_STAGE.PROBLEM):
+        raise ModelError("call strengthen before optimize, or after freeTransform")
+    if f"separating/{NAME}/freq" in model.getParams():
+        raise ModelError("this model is strengthened already")
+    try:
+        library()
+    except ModelError as error:
+        warnings.warn(f"cutserver leaves SCIP alone: {error}", RuntimeWarning, stacklevel=2)
+        return Report(failure=str(error))
+    return attach(model, Start(server), families).report
+
+
+def attach(model: Any, start: Start, families: Iterable[Family | str], original: "Program | None" = None) -> Attachment:
+    """`original` is the model's problem, if the caller has it as a program already."""
+    attachment = Attachment(model, start, families, original)
+    shape = shape_of(attachment.scip) if model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM else Shape()
+    if shape.has_products:
+        start.reach()
+    CutSeparator(attachment).include(model)
+    Heuristic(attachment).include(model)
+    attachment.adapt_to(shape)
+    return attachment

@@ -1,0 +1,144 @@
+"""What the plugins of one strengthened model share: the service, the clock, the settings and the report."""
+
+import threading
+import time
+import warnings
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pyscipopt
+
+from cutclient.clock import Clock, Stop
+from cutclient.connection.interface import Separator, Service
+from cutclient.connection.starting import Start
+from cutclient.libscip import control
+from cutclient.libscip.library import handle
+from cutclient.scip.callbacks import NAME
+from cutclient.scip.report import Report
+from cutclient.scip.shape import Shape
+from cutclient.scip.tuning import Tuning, wanted_for
+from cutserver.options import Family, Options
+from cutserver.problem import Problem
+
+if TYPE_CHECKING:
+    from cutclient.model.program import Program
+    from cutclient.scip.original import Original
+
+_IDLE_SECONDS = 2.0  # SCIP does not say when `optimize` returns, so a stream is given up once it has rested this long
+_SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, SCIP may still finish alone
+_WORTH_THE_ENGINE = 0.25  # seconds of SCIP's counted work, before the engine is loaded into this process
+# SCIP's work, in seconds of a typical core: for a simplex iteration, for each of its rows, and for a node.
+_ITERATION, _ITERATION_ROW, _NODE = 2e-5, 1e-7, 2e-4
+_WORKING = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
+_latest = threading.local()  # the attachment that this thread last used
+
+
+class Attachment:
+    def __init__(self, model: Any, start: Start, families: Iterable[Family | str], original: "Program | None") -> None:
+        self.model, self.scip = weakref.proxy(model), handle(model)
+        self.families = Options(families=families).families
+        self._start, self._tuning = start, Tuning(self.model)
+        self.report = Report(settings=self._tuning.changed)
+        self.shape, self.clock = Shape(), Clock()
+        self.clock.is_interrupted_elsewhere = partial(control.pressed_ctrl_c, self.scip)
+        self.error: BaseException | None = None
+        self._separators: weakref.WeakSet[Separator] = weakref.WeakSet()
+        self._copy_callback: Any = None
+        self.is_known = original is not None  # so it cannot change between the call and the solve
+        self._given = original
+        self._original: Original | None = None
+
+    def adapt_to(self, shape: Shape) -> None:
+        """At the call, and again as each solve begins: the model may have been built or changed in between."""
+        self.shape = shape
+        self.error, self.report.failure = None, self.shape.obstacle
+        self._original = None
+        self._tuning.apply(wanted_for(self.shape))
+        if self._copy_callback is None:
+            self._copy_callback = control.before_each_copy(self.scip, NAME, partial(_before_copy, weakref.ref(self)))
+
+    def original(self) -> "Original":
+        """Made on first use: it loads much that an easy model never needs."""
+        from cutclient.scip.original import Original
+
+        self._original = self._original or Original(self.model, self.clock, self._given)
+        return self._original
+
+    def work_so_far(self) -> float:
+        """SCIP's, counted and not timed, so that a solve repeats."""
+        model = self.model
+        rows = model.getNLPRows()
+        return model.getNLPIterations() * (_ITERATION + _ITERATION_ROW * rows) + _NODE * model.getNTotalNodes()
+
+    def service(self, is_urgent: bool = False) -> Service | None:
+        """None while it is not yet worth starting, or is still starting."""
+        if self._start.is_instant():
+            return self._start.poll()
+        if not is_urgent and self.work_so_far() < _WORTH_THE_ENGINE:
+            return None
+        with control.off_the_clock(self.scip):  # Loading is start-up, and must not use up the user's limit.
+            return self._start.poll()
+
+    def open(self, service: Service, problem: Problem, options: Options) -> Separator:
+        separator = service.open(problem, options)
+        separator._limit_waits(self.clock, _IDLE_SECONDS)
+        self._separators.add(separator)
+        return separator
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """Around whatever may take a while. SCIP looks at neither its limit nor Ctrl-C until a callback returns."""
+        previous = getattr(_latest, "attachment", lambda: None)()
+        if previous is not self:
+            for separator in previous._separators if previous else ():
+                separator.close()
+            _latest.attachment = weakref.ref(self)
+        began = self.clock.began = time.perf_counter()
+        left = self.model.getParam("limits/time") - self.model.getSolvingTime()
+        self.clock.time_limit, self.clock.interrupted = max(_SHARE_FOR_A_REPLY * left, min(left, 1.0)), False
+        try:
+            yield
+        except Stop as stop:
+            if stop.trouble:
+                self.fail(ConnectionError(stop.trouble))
+        finally:
+            self.report.seconds += time.perf_counter() - began
+
+    def fail(self, error: BaseException) -> None:
+        """All that we have added so far was valid, so SCIP can finish alone."""
+        self.error, self.report.failure = error, str(error) or type(error).__name__
+        if not isinstance(error, Exception):
+            self.model.interruptSolve()
+            return
+        self._tuning.keep_only_remedies()
+        warnings.warn(
+            f"cutserver has stopped adding cuts, and SCIP goes on alone: {error}", RuntimeWarning, stacklevel=1
+        )
+
+
+def _before_copy(reference: "weakref.ref[Attachment]") -> None:
+    """A user's copy gets no Python plugin, so it must not get the settings that count on ours.
+
+    The next solve of the model itself takes them up again. The copies that SCIP makes while it works are left alone.
+    """
+    attachment = reference()
+    with suppress(ReferenceError):
+        if attachment and attachment.model.getStage() not in _WORKING:
+            attachment._tuning.keep_only_remedies()
+
+
+class Plugin:
+    """What `guarded` asks of a plugin."""
+
+    def __init__(self, attachment: Attachment) -> None:
+        self.attachment = attachment
+
+    @property
+    def error(self) -> BaseException | None:
+        return self.attachment.error
+
+    def fail(self, error: BaseException) -> None:
+        self.attachment.fail(error)

@@ -1,0 +1,66 @@
+"""What kind of model SCIP has been given, as far as `strengthen` must know."""
+
+from typing import NamedTuple
+
+from cutclient.libscip import constraints, control, expressions
+
+# Constraints of these kinds never add or remove a nonlinear constraint during the search. Others, such as a
+# disjunction, can do so, and SCIP then frees columns that our cuts still hold.
+_SAFE_KINDS = frozenset(
+    {"nonlinear", "linear", "setppc", "logicor", "knapsack", "varbound", "and", "or", "xor", "SOS1", "SOS2"}
+    | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
+)
+
+
+class Shape(NamedTuple):
+    obstacle: str | None = None  # why we cannot show that it is safe to join in
+    is_nonlinear: bool = False
+    has_products: bool = False
+    has_abs: bool = False
+    has_steep_curves: bool = False  # a root, a logarithm or a quotient
+    is_nested: bool = False  # it is more than a sum of squares, products of distinct variables, and functions of sums
+    is_dense: bool = False  # it is not nested, and its products form many more cycles than it has constraints
+    at_poles: frozenset[int] = frozenset()  # the variables inside a logarithm or a divisor
+
+
+def shape_of(scip: int) -> Shape:
+    listed = constraints.originals(scip)
+    kinds = [constraints.kind_of(constraint) for constraint in listed]
+    if unsafe := sorted(set(kinds) - _SAFE_KINDS):
+        return Shape(
+            f"the model has a constraint of the kind {unsafe[0]!r}, beside which cuts are not known to be safe"
+        )
+    if mode := control.special_mode(scip):
+        return Shape(f"the model uses {mode}, beside which cuts are not known to be safe")
+    roots = [expressions.root_of(each) for each, kind in zip(listed, kinds, strict=True) if kind == "nonlinear"]
+    variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
+    curved: set[int] = set()
+    constants, products, divisors = set(), set(), []
+    has_products = has_abs = has_steep_curves = is_nested = False
+    for part in expressions.walk(roots):
+        children = [child for child in part.children if child not in constants]
+        factors = frozenset(variable[child] for child in children if child in variable)
+        if part.kind == "var":
+            variable[part.pointer] = expressions.variable_of(part.pointer)
+        elif not children:
+            constants.add(part.pointer)
+        elif part.kind == "sum" or (part.kind == "prod" and len(children) == 1):
+            if not curved.isdisjoint(children):
+                curved.add(part.pointer)
+            elif len(children) == 1 and factors:
+                variable[part.pointer] = variable[children[0]]
+        else:
+            curved.add(part.pointer)
+            exponent = expressions.number_of(part) if part.kind == "pow" else 1.0
+            has_abs |= part.kind == "abs"
+            has_steep_curves |= exponent < 1 or part.kind in ("log", "entropy")
+            has_products |= len(children) > 1 or (part.kind == "pow" and not factors)
+            is_nested |= not curved.isdisjoint(children) or len(children) > max(len(factors), 2)
+            if exponent < 0 or part.kind == "log":
+                divisors += children
+            if len(factors) > 1:
+                products.add(factors)
+    vertices = len(frozenset().union(*products))
+    is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(listed))
+    at_poles = frozenset(variable[part.pointer] for part in expressions.walk(divisors) if part.kind == "var")
+    return Shape(None, bool(roots), has_products or is_nested, has_abs, has_steep_curves, is_nested, is_dense, at_poles)

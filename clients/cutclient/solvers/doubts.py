@@ -1,0 +1,78 @@
+"""When SCIP's answer cannot be taken at its word, because of its tolerances."""
+
+import numpy as np
+
+from cutclient.model.program import REPORTED_TOLERANCE, Program
+from cutclient.model.ranges import ranges_of
+from cutclient.model.rewriting.folding import fold_objective
+from cutclient.model.rewriting.operators import has_pole
+from cutclient.model.tape import Tape
+from cutclient.primal.incumbent import allowance
+from cutclient.solvers.outcome import Verdict
+from cutserver.arrays import Floats
+
+_DROPPED = 1e-9  # SCIP takes a smaller entry of a linear row for 0, and keeps this far from a pole
+_IGNORED = 1e-7  # its LP takes a smaller cost for 0
+_MATTERS = 1e-6  # a change of this size in a row or in the objective
+_HUGE = 1e15  # SCIP does not compute with larger numbers, and stops at such a solution of a model that it cannot bound
+
+
+def beyond_scip(program: Program) -> str | None:
+    """Why SCIP would solve another model than this one."""
+    dag, faint = program.dag, []
+    rows = [(body, _DROPPED) for body, is_linear in zip(program.bodies, program.is_linear, strict=True) if is_linear]
+    for root, least in ((program.objective, _IGNORED), *rows):
+        vertex = dag.vertices[root]
+        for number, weight in zip(vertex.operands, vertex.weights, strict=False):
+            if abs(weight) >= _HUGE:
+                return f"the coefficient {weight:g} is too large for SCIP"
+            if abs(weight) <= least:
+                faint.append((number, weight))
+    operands = _divisors(program)
+    if not (faint or operands):
+        return None
+    ranges = ranges_of(program)
+    for number, weight in faint:
+        if abs(weight) * max(map(abs, ranges[number])) > _MATTERS:
+            return f"the coefficient {weight:g} is too small for SCIP"
+    for operand in operands:
+        if 0 < max(map(abs, ranges[operand])) < 1e3 * _DROPPED:
+            return "a logarithm or a divisor has its whole range nearer to 0 than SCIP goes"
+    return None
+
+
+def _is_at_a_pole(program: Program, x: Floats) -> bool:
+    """Whether a solution stands where SCIP stops short of a pole, so that a better one may lie beyond."""
+    return bool((np.abs(Tape(program.dag, _divisors(program)).values(x)) <= 10 * _DROPPED).any())
+
+
+def _divisors(program: Program) -> list[int]:
+    """The operands of logarithms and negative powers."""
+    return [vertex.operands[0] for vertex in program.dag.vertices if has_pole(vertex)]
+
+
+def tightened(program: Program, x: Floats) -> Floats:
+    """The solution without slack in the variables that only carry the objective."""
+    better = fold_objective(program).restore(x)
+    return better if program.assess(better)[1] <= REPORTED_TOLERANCE else x
+
+
+def doubt_about(verdict: Verdict, program: Program, gap: float) -> str | None:
+    """Why SCIP's verdict, whose solution has been tightened, does not stand up in the model's own terms."""
+    if verdict.status == "unresolved":
+        return verdict.reason
+    if verdict.x is None or verdict.status == "unbounded":
+        return None
+    value, violation = program.assess(verdict.x)
+    room = 2 * allowance(gap, value) + 1e-6
+    if violation <= REPORTED_TOLERANCE and verdict.bound > value + max(room, 1e-4 * max(abs(value), 1.0)):
+        return "SCIP's bound passes its own solution"
+    if verdict.status != "optimal":
+        return None
+    if violation > REPORTED_TOLERANCE:
+        return f"SCIP's best solution violates the model by {violation:g}"
+    if abs(value) > _HUGE or value - verdict.bound > room:
+        return "SCIP's answer does not stand up in the model's own terms"
+    if _is_at_a_pole(program, verdict.x):
+        return "SCIP's solution stands as near to a pole as SCIP goes, and better ones may lie beyond"
+    return None

@@ -1,0 +1,28 @@
+"""The solvers `bnb` and `scip-conshdlr`, in which every nonlinear inequality comes from the service."""
+
+from contextlib import closing
+
+from cutclient.connection.interface import Service
+from cutclient.model.lift import Lifted
+from cutclient.model.program import Program
+from cutclient.model.rewriting.folding import fold_objective
+from cutclient.primal.search import PrimalSearch
+from cutclient.solvers.bnb.search import Search
+from cutclient.solvers.conshdlr.solve import solve_with_handler
+from cutclient.solvers.link import Link
+from cutclient.solvers.outcome import Verdict
+from cutclient.solvers.run import Run
+from cutserver.arrays import Floats
+
+
+def solve_lifted(program: Program, solver: str, service: Service, run: Run, known: Floats | None = None) -> Verdict:
+    """The program has only core vertices and no logical constraints. `known` is a point that may be a solution."""
+    settings = run.settings
+    lifted = Lifted(fold_objective(program), settings.grouping, settings.reduced, run)
+    primal = PrimalSearch(lifted.program, run, settings.gap)
+    for point in (program.start, known):
+        if point is not None and len(point) == len(program.lower):
+            primal.incumbent.offer(point)
+    with closing(Link(lifted, service, run)) as link:
+        verdict = Search(link, primal).solve() if solver == "bnb" else solve_with_handler(link, primal)
+    return verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))

@@ -1,0 +1,128 @@
+"""A program as a PySCIPOpt model with SCIP's own constraints."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from cutclient.clock import Clock
+from cutclient.libscip.building import Builder
+from cutclient.libscip.library import handle
+from cutclient.model.dag import ONE
+from cutclient.model.program import Program
+
+# SCIP copies an expression as a tree, and parts of it recurse. So a vertex gets a variable of its own where it lies
+# this deep, or is this large and used more than once.
+_DEEPEST, _LARGEST_SHARED = 50, 200
+_STEPS_A_CHECK = 5000  # of the clock
+
+
+def or_none(value: float) -> float | None:
+    """A bound or a side as PySCIPOpt takes it."""
+    return float(value) if math.isfinite(value) else None
+
+
+def to_scip(program: Program, clock: Clock) -> tuple[Any, list[Any]]:
+    """The model, as a minimisation, and its variables, which begin with the program's."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    with Builder(handle(model)) as builder:
+        variables = _Exporter(program, model, builder, clock).export()
+    if program.start is not None and len(variables) == len(program.start):
+        solution = model.createSol()
+        for variable, value in zip(
+            variables, np.clip(program.start, program.lower, program.upper).tolist(), strict=True
+        ):
+            model.setSolVal(solution, variable, value)
+        model.addSol(solution)
+    return model, variables
+
+
+class _Exporter:
+    def __init__(self, program: Program, model: Any, builder: Builder, clock: Clock) -> None:
+        self._program, self._model, self._builder, self._clock = program, model, builder, clock
+        self._variables: list[Any] = []
+        self._made: dict[int, int] = {}  # by vertex: its expression
+        self._steps = 0
+
+    def export(self) -> list[Any]:
+        program, dag = self._program, self._program.dag
+        cost = dag.linear(program.objective) if program.is_affine(program.objective) else {}
+        bounds = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
+        for index, (lower, upper, integer) in enumerate(bounds):
+            kind = "C" if not integer else "B" if (lower, upper) == (0, 1) else "I"
+            self._add_variable(kind, lower, upper, cost.get(index, 0.0))
+        self._model.addObjoffset(cost.get(ONE, 0.0))
+        pointers = [variable.ptr() for variable in self._variables]
+        curved = [root for root in (program.objective, *program.bodies) if not program.is_affine(root)]
+        self._make_expressions(curved)
+        for body, least, most in zip(program.bodies, program.least.tolist(), program.most.tolist(), strict=True):
+            self._step()
+            if program.is_affine(body):
+                linear = dag.linear(body)
+                constant = linear.pop(ONE, 0.0)
+                self._builder.add_linear(
+                    [pointers[each] for each in linear], list(linear.values()), least - constant, most - constant
+                )
+            else:
+                self._builder.add_nonlinear(self._made[body], least, most)
+        if not program.is_affine(program.objective):
+            self._tie_to_a_variable(self._made[program.objective], cost=1.0)
+        self._add_logic()
+        return self._variables
+
+    def _make_expressions(self, roots: list[int]) -> None:
+        builder, made, vertices = self._builder, self._made, self._program.dag.vertices
+        uses = self._program.dag.uses(roots)
+        depth: dict[int, int] = {}
+        size: dict[int, int] = {}
+        for number in sorted(uses):
+            self._step()
+            kind, operands, weights, constant = vertices[number]
+            children = [made[operand] for operand in operands]
+            if kind == "variable":
+                made[number] = builder.variable(self._variables[number].ptr())
+            elif kind == "sum":
+                made[number] = builder.sum(children, weights, constant)
+            elif kind == "product":
+                made[number] = builder.product(children)
+            elif kind == "power":
+                made[number] = builder.power(children[0], constant)
+            else:
+                made[number] = builder.function(kind, children[0])
+            depth[number] = 1 + max([depth[operand] for operand in operands], default=0)
+            size[number] = 1 + sum([size[operand] for operand in operands])
+            if depth[number] > _DEEPEST or (uses[number] > 1 and size[number] > _LARGEST_SHARED and depth[number] > 2):
+                made[number], depth[number], size[number] = self._tie_to_a_variable(made[number], cost=0.0), 1, 1
+
+    def _tie_to_a_variable(self, expression: int, cost: float) -> int:
+        """A new variable that equals the expression or, if it is minimised, is at least that."""
+        carrier = self._builder.variable(self._add_variable("C", -math.inf, math.inf, cost).ptr())
+        self._builder.add_nonlinear(
+            self._builder.sum([expression, carrier], [1.0, -1.0], 0.0), -math.inf if cost else 0.0, 0.0
+        )
+        return carrier
+
+    def _add_logic(self) -> None:
+        model, variables = self._model, self._variables
+        for order, members in self._program.ordered_sets:
+            add = model.addConsSOS1 if order == 1 else model.addConsSOS2
+            add([variables[member] for member in members], list(range(len(members))))
+        for switch, value, body, _, most in self._program.indicators:
+            linear = self._program.dag.linear(body)
+            side = most - linear.pop(ONE, 0.0)
+            left = pyscipopt.quicksum(weight * variables[number] for number, weight in linear.items())
+            model.addConsIndicator(left <= side, variables[switch], activeone=value)
+
+    def _add_variable(self, kind: str, lower: float, upper: float, cost: float) -> Any:
+        self._step()
+        self._variables.append(
+            self._model.addVar(f"x{len(self._variables)}", kind, or_none(lower), or_none(upper), cost)
+        )
+        return self._variables[-1]
+
+    def _step(self) -> None:
+        self._steps += 1
+        if not self._steps % _STEPS_A_CHECK:
+            self._clock.check()
