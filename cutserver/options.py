@@ -40,6 +40,11 @@ class Family(_Named):
     RLT = 11
     EIGENVECTOR = 12
     CONVEX = 13
+    SEMIDEFINITE = 14
+    ENVELOPE = 15
+
+
+LATER_FAMILIES = frozenset({Family.SEMIDEFINITE, Family.ENVELOPE})  # release 0.1 raises on their numbers
 
 
 class Estimators(_Named):

@@ -1,7 +1,9 @@
 """A problem and a node as plain, validated arrays. The protocol documents each field."""
 
+import math
 from collections.abc import Sequence
 from enum import IntEnum
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from cutserver.arrays import Floats, Ints
 from cutserver.errors import InvalidRequest
 
 _MAX_POWER = 2**32 - 1
+_ROWS_FOR_AN_OBJECTIVE = 2
+MAX_SEMIDEFINITE_ORDER = 400  # one more than the free factors. A step then takes about 10 ms
 
 
 class Operator(IntEnum):
@@ -121,6 +125,7 @@ class Problem:
         quadratics: Quadratics | None = None,
         expressions: Expressions | None = None,
         rows: Rows | None = None,
+        objective: ArrayLike = (),
     ) -> None:
         self.lower: Floats = arrays.bounds(lower, "problem.lower")
         self.columns = columns = len(self.lower)
@@ -131,8 +136,14 @@ class Problem:
         self.quadratics = _NO_QUADRATICS if quadratics is None else _quadratics(quadratics, columns)
         self.expressions = _NO_EXPRESSIONS if expressions is None else _expressions(expressions, columns)
         self.rows = NO_ROWS if rows is None else checked_rows(rows, columns, "problem.rows")
+        has_objective = len(arrays.vector(objective, "problem.objective")) > 0
+        self.objective: Floats = arrays.finite(objective, "problem.objective", columns if has_objective else 0)
         self.terms = sum(len(table.z) for table in (self.products, self.monomials, self.quadratics, self.expressions))
         _refuse_cycles(self)
+
+    def _with(self, **changes: Any) -> "Problem":
+        names = ("lower", "upper", "integer", "products", "monomials", "quadratics", "expressions", "rows", "objective")
+        return Problem(**({name: getattr(self, name) for name in names} | changes))
 
 
 class Node(NamedTuple):
@@ -142,6 +153,8 @@ class Node(NamedTuple):
     lower: Any = None
     upper: Any = None
     rows: Rows | None = None
+    cutoff: float | None = None
+    warm_start: bytes = b""
 
 
 def shaped_node(node: Node, columns: int) -> Node:
@@ -154,7 +167,34 @@ def shaped_node(node: Node, columns: int) -> Node:
                 values = arrays.vector(values, name, columns) if len(values) else None
         fields.append(values)
     rows = None if node.rows is None else checked_rows(node.rows, columns, "node.rows")
-    return Node(fields[0], fields[1], fields[2], rows if rows is not None and len(rows.lower) else None)
+    if node.cutoff is not None and not (isinstance(node.cutoff, Real) and not math.isnan(node.cutoff)):
+        raise InvalidRequest(f"node.cutoff is {node.cutoff!r}: it must be a number")
+    if not isinstance(node.warm_start, bytes):
+        raise InvalidRequest(f"node.warm_start must be a reply's bytes, not a {type(node.warm_start).__name__}")
+    rows = rows if rows is not None and len(rows.lower) else None
+    return Node(fields[0], fields[1], fields[2], rows, node.cutoff, node.warm_start)
+
+
+def are_many_products(products: int, factors: int) -> bool:
+    """Whether even the first LPs would cost more than the semidefinite bound."""
+    return products >= max(4 * factors, 200)
+
+
+def suits_semidefinite(problem: Problem) -> bool:
+    """Whether its products are in the objective, which a row may carry, or are those of integers.
+
+    Where rows hold many continuous products, as in pooling, blending, packing and power flow, the semidefinite bound
+    is no better than an LP's and far dearer.
+    """
+    products, rows = problem.products, problem.rows
+    whole, curved = np.zeros((2, problem.columns), bool)
+    whole[problem.integer] = True
+    curved[products.z[~(whole[products.x] & whole[products.y])]] = True
+    for table in (problem.monomials, problem.quadratics, problem.expressions):
+        curved[table.z] = True
+    others = len(problem.monomials.z) + len(problem.expressions.z)
+    holding = np.unique(arrays.owners(rows.start)[curved[rows.column]])
+    return len(holding) <= _ROWS_FOR_AN_OBJECTIVE and 4 * others <= len(products.z) + len(problem.quadratics.x) > 0
 
 
 def refuse_nan(node: Node) -> None:

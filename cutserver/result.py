@@ -1,6 +1,6 @@
 """A reply as plain arrays. The protocol documents each field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,3 +88,6 @@ class Result:
     max_violation: float = 0.0
     limited: bool = False
     statistics: tuple[FamilyStatistics, ...] = ()
+    objective_bound: float | None = None
+    warm_start: bytes = b""
+    suggestion: Floats = field(default_factory=lambda: _NO_FLOATS)

@@ -99,12 +99,18 @@ def encode_problem(problem: Problem) -> bytes:
     inner = _packed((problem.lower, problem.upper, problem.integer), (_DOUBLE, _DOUBLE, _INDEX))
     for number, name in enumerate(_TABLES, 4):
         inner = _with_table(inner, number, getattr(problem, name))
+    if len(problem.objective):
+        inner = _nest(inner, 9, ([problem.objective], problem.objective.nbytes))
     return b"".join(_nest(([], 0), 1, inner)[0])
 
 
 def encode_request(problem: Problem | None, node: Node, options: Options) -> bytes:
     """The node must have passed `shaped_node`."""
-    buffers, _ = _nest(([], 0), 2, _with_table(_packed(node[:3], (_DOUBLE,) * 3), 4, node.rows))
+    inner = _with_table(_packed(node[:3], (_DOUBLE,) * 3), 4, node.rows)
+    if node.cutoff is not None or node.warm_start:
+        rest = pb.Node(cutoff=node.cutoff, warm_start=node.warm_start).SerializeToString()
+        inner = [*inner[0], rest], inner[1] + len(rest)
+    buffers, _ = _nest(([], 0), 2, inner)
     return b"".join([b"" if problem is None else encode_problem(problem), *buffers, _encode_options(options)])
 
 
@@ -127,6 +133,12 @@ def encode_response(result: Result) -> bytes:
     if result.statistics:
         entries = [pb.FamilyStatistics(**entry._asdict()) for entry in result.statistics]
         buffers.append(pb.SeparateResponse(statistics=entries).SerializeToString())
+    if result.objective_bound is not None:
+        buffers.append(struct.pack("<Bd", 0x41, result.objective_bound))
+    if result.warm_start:
+        buffers += (_header(9, len(result.warm_start)), result.warm_start)
+    if len(result.suggestion):
+        buffers += (_header(10, 8 * len(result.suggestion)), np.ascontiguousarray(result.suggestion, _DOUBLE))
     return b"".join(buffers)
 
 
@@ -165,13 +177,19 @@ def read_request(message: pb.SeparateRequest) -> Request:
         tables = {
             n: _read_table(kind, getattr(sent, n), f"problem.{n}") for n, kind in _TABLES.items() if sent.HasField(n)
         }
-        problem = Problem(np.asarray(sent.lower), np.asarray(sent.upper), integer=np.asarray(sent.integer), **tables)
+        tables |= {"integer": np.asarray(sent.integer), "objective": np.asarray(sent.objective)}
+        problem = Problem(np.asarray(sent.lower), np.asarray(sent.upper), **tables)
     node = _known(message.node, "node")
     point, lower, upper = (np.asarray(field) if field else None for field in (node.point, node.lower, node.upper))
     rows = _read_table(Rows, node.rows, "node.rows") if node.HasField("rows") else None
     if len(message.options.families) > 1000:
         raise InvalidRequest("options.families has over 1000 entries")
-    return Request(problem, Node(point, lower, upper, rows), _decode_options(message.options.SerializeToString()))
+    cutoff = node.cutoff if node.HasField("cutoff") else None
+    return Request(
+        problem,
+        Node(point, lower, upper, rows, cutoff, node.warm_start),
+        _decode_options(message.options.SerializeToString()),
+    )
 
 
 def _indices(field: Any) -> Any:
@@ -203,4 +221,9 @@ def decode_response(data: bytes, columns: int) -> Result:
             splits = Rows(*indices, *map(np.asarray, (rows.coefficient, rows.lower, rows.upper)))
         branching = Branching(_indices(advice.column), np.asarray(advice.value), np.asarray(advice.score), splits)
     statistics = tuple(FamilyStatistics(Family(s.family), s.found, s.lost, s.seconds) for s in message.statistics)
-    return Result(cuts, bounds, branching, message.infeasible, message.max_violation, message.limited, statistics)
+    result = Result(cuts, bounds, branching, message.infeasible, message.max_violation, message.limited, statistics)
+    if message.HasField("objective_bound"):
+        result.objective_bound = message.objective_bound
+    if message.warm_start:
+        result.warm_start, result.suggestion = message.warm_start, np.asarray(message.suggestion, float)
+    return result

@@ -14,7 +14,8 @@ from cutserver.context.pool import Pool, absorb, new_pool, reset
 from cutserver.context.structure import Structure
 from cutserver.geometry.product.region import MAX_VERTICES
 from cutserver.options import DEFAULTS
-from cutserver.problem import Rows, stack_rows
+from cutserver.problem import Node, Rows, stack_rows
+from cutserver.result import Branching
 from cutserver.runtime.lanes import in_lanes, lanes_for
 
 
@@ -33,6 +34,19 @@ class NodeRows:
         if self._links is None:
             return 0
         return project(self._links, self.rows, self.global_rows, box, tolerance, self._activity, self.start, self.lines)
+
+
+class Finding(NamedTuple):
+    """What a family that bounds the objective adds to a reply."""
+
+    bound: float | None
+    warm_start: bytes
+    suggestion: Floats
+    branching: Branching
+
+
+class Abandoned(Exception):
+    """The caller has gone, or its deadline has passed."""
 
 
 class Lane(NamedTuple):
@@ -56,6 +70,9 @@ class Call:
         self.settled = np.zeros(len(structure.products.z), bool)
         self.planar = Planar(np.zeros(0, np.int64), np.zeros((0, 4)), self.settled, np.empty((MAX_VERTICES, 2)))
         self.rows: NodeRows
+        self.node = Node()
+        self.is_wanted: Callable[[], bool] = lambda: True  # whether the caller still waits
+        self.finding: Finding | None = None
         self._spare: list[Pool] = []
 
     @cached_property
@@ -79,6 +96,11 @@ class Call:
         self.settled.fill(False)
         if self.planar.start is not self.rows.start:
             self.planar = self.planar._replace(start=self.rows.start, lines=self.rows.lines)
+
+    def go_on(self) -> None:
+        """Between steps of any length."""
+        if not self.is_wanted():
+            raise Abandoned
 
     def empty(self, pool: Pool) -> None:
         """Make a pool ready for this call's cuts."""

@@ -1,6 +1,7 @@
 """One call: load the node, tighten it, run the families, select, advise."""
 
 import time
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from cutserver.engine.tightening.tightener import Tightener
 from cutserver.engine.violations import Violations
 from cutserver.families import FAMILIES
 from cutserver.numerics.rounding import INF, clamp
-from cutserver.options import DEFAULTS, Family, Options
+from cutserver.options import DEFAULTS, LATER_FAMILIES, Family, Options
 from cutserver.problem import Node, Problem, refuse_nan, shaped_node
 from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, FamilyStatistics, Result, no_cuts
 from cutserver.runtime.jit import inline, kernel
@@ -75,6 +76,17 @@ class _Plan:
         self.steps = steps
         self.planar = any(FAMILIES[family].planar for family, _ in steps)
         self.encloses = any(FAMILIES[family].encloses for family, _ in steps)
+        self.has_envelopes = any(family == Family.ENVELOPE for family, _ in steps)
+
+
+def _relabel_envelopes(result: Result) -> None:
+    """For a client that may be of release 0.1."""
+    result.cuts.family[result.cuts.family == Family.ENVELOPE] = Family.EXPRESSION
+    shared = [entry for entry in result.statistics if entry.family in (Family.EXPRESSION, Family.ENVELOPE)]
+    if shared:
+        _, found, lost, seconds = zip(*shared, strict=True)
+        others = [entry for entry in result.statistics if entry not in shared]
+        result.statistics = (*others, FamilyStatistics(Family.EXPRESSION, sum(found), sum(lost), sum(seconds)))
 
 
 class Engine:
@@ -90,9 +102,11 @@ class Engine:
         self._prepared: dict[Family, Separate | None] = {}
         self._last_plan: tuple[object, _Plan] | None = None
 
-    def separate(self, node: Node, options: Options = DEFAULTS) -> Result:
+    def separate(self, node: Node, options: Options = DEFAULTS, is_wanted: Callable[[], bool] = lambda: True) -> Result:
+        """Raises Abandoned, between two steps, once `is_wanted` fails."""
         call, node = self._call, shaped_node(node, self.problem.columns)
         call.options, call.starting = options, node.point is None
+        call.node, call.is_wanted, call.finding = node, is_wanted, None
         plan = self._plan(options, call.starting)
         flags = self._load(node, options)
         if flags & _NOT_A_NUMBER:
@@ -105,6 +119,7 @@ class Engine:
             _load(call.box, (call.box.lower, call.box.upper), 0.0, True)
 
         statistics = self._run(plan, options)
+        call.go_on()
         cuts, crowded = self._selector.select(call.pool, None if call.starting else options.max_cuts)
         result = Result(cuts, bounds, NO_BRANCHING, False, 0.0, crowded or bool(call.pool.state["lost"]), statistics)
         if not call.starting:
@@ -112,7 +127,16 @@ class Engine:
             result.limited |= options.max_cuts == 0 and result.max_violation > options.min_efficacy
             if options.advise and result.max_violation > options.feasibility_tolerance:
                 result.branching = self._adviser.advise(call.box, self._violations.by_term, options)
+        if call.finding:
+            result.objective_bound, result.warm_start, result.suggestion, advice = call.finding
+            result.branching = advice if options.advise and len(advice) else result.branching
+        if plan.has_envelopes and not self._knows_later_families(node, options):
+            _relabel_envelopes(result)
         return result
+
+    def _knows_later_families(self, node: Node, options: Options) -> bool:
+        uses_later_fields = len(self.problem.objective) or node.cutoff is not None or node.warm_start
+        return bool(uses_later_fields) or not LATER_FAMILIES.isdisjoint(options.families)
 
     def _plan(self, options: Options, starting: bool) -> _Plan:
         key = (options.families, starting, options.max_cuts == 0)
@@ -121,6 +145,7 @@ class Engine:
             for family, entry in FAMILIES.items():
                 if family in (options.families or FAMILIES) and (entry.starts if starting else options.max_cuts > 0):
                     if family not in self._prepared:
+                        self._call.go_on()
                         self._prepared[family] = entry.prepare(self._structure)
                     if separate := self._prepared[family]:
                         steps.append((family, separate))
@@ -179,6 +204,7 @@ class Engine:
             if plan.planar:
                 call.use_lines()
             for family, separate in plan.steps:
+                call.go_on()
                 if options.statistics:
                     found, lost, began = int(state["cuts"]), int(state["lost"]), time.perf_counter()
                     separate(call)

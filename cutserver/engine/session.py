@@ -11,7 +11,8 @@ from cutserver.v1 import cutserver_pb2 as pb
 
 
 class Session:
-    def __init__(self) -> None:
+    def __init__(self, is_wanted: Callable[[], bool] = lambda: True) -> None:
+        self._is_wanted = is_wanted
         self.engine: Engine | None = None
 
     def answer(self, message: pb.SeparateRequest, admit_graph: Callable[[int], None] = lambda size: None) -> Result:
@@ -23,7 +24,7 @@ class Session:
             admit_graph(self.engine.dependencies)
         if self.engine is None:
             raise InvalidRequest("problem is missing: a unary call and a stream's first message must have one")
-        return self.engine.separate(request.node, request.options)
+        return self.engine.separate(request.node, request.options, self._is_wanted)
 
 
 def description() -> pb.DescribeResponse:

@@ -23,7 +23,14 @@ from cutserver.problem import Expressions, Monomials, Node, Operator, Problem, P
 from cutserver.runtime.jit import cache_folder, fingerprint, wanted_folder
 from cutserver.text import printable
 
-_HELPER_FAMILIES = (Family.EXPRESSION, Family.MULTILINEAR, Family.COMPOSITE, Family.EIGENVECTOR, Family.CONVEX)
+_HELPER_FAMILIES = (
+    Family.EXPRESSION,
+    Family.MULTILINEAR,
+    Family.COMPOSITE,
+    Family.EIGENVECTOR,
+    Family.CONVEX,
+    Family.ENVELOPE,
+)
 _background: list["subprocess.Popen[bytes]"] = []  # at most one
 
 
@@ -38,6 +45,7 @@ def _run(options: Options) -> None:
         quadratics=Quadratics([11], [0, 1], [1], [1], [1.0]),
         expressions=Expressions([12], [1], [Operator.COLUMN, Operator.SIN], [0, 0], [0, 0], [0, 0]),
         rows=Rows([0, 2], [0, 1], [1, 1], [0], [1.5]),
+        objective=np.cos(np.arange(13)),
     )
     Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
 
@@ -91,7 +99,7 @@ def warm_up(notify: Callable[[str], None] = lambda notice: None) -> None:
     finally:
         if helper:
             _end(helper)
-    _run(Options())
+    _run(Options(families=Family))
     _marker().touch()
 
 
@@ -116,5 +124,5 @@ if __name__ == "__main__":
     if sys.argv[1] == "share":
         _run(Options(families=_HELPER_FAMILIES, tighten=False, advise=False))
     else:
-        _run(Options())
+        _run(Options(families=Family))
         _marker().touch()

@@ -20,6 +20,7 @@ from cutserver.families import (
     perspective,
     power,
     rlt,
+    semidefinite,
     soc,
 )
 from cutserver.families.composite import cuts as composite
@@ -48,4 +49,5 @@ FAMILIES = {
     Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
     Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),
     Family.CONVEX: Entry(convex.prepare, starts=True),
+    Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True),
 }

@@ -65,7 +65,7 @@ def _weigh(network: Network, box: Box, work: _Work) -> None:
 
 
 @helper
-def _commit_cycle(network: Network, length: int, box: Box, pool: Pool, work: _Work) -> None:
+def _commit_cycle(network: Network, length: int, box: Box, pool: Pool, work: _Work, family: int) -> None:
     """Commit Σ over F of A − Σ over the rest of A ≤ |F| − 1, with s = t·(x − l) for a t that keeps s within [0, 1]."""
     begin(pool, -1.0)
     local = False
@@ -88,7 +88,7 @@ def _commit_cycle(network: Network, length: int, box: Box, pool: Pool, work: _Wo
         loosen(pool, max(sign, 0.0))
         if box.lower[i] != 0.0 and box.lower[j] != 0.0:
             loosen(pool, corner + chain_error(4, abs(corner)))
-    commit(pool, box, _FAMILY, local)
+    commit(pool, box, family, local)
 
 
 @inline
@@ -137,7 +137,7 @@ def _triangles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, 
     for slot in range(size):
         for step in range(3):
             work.cycle[step] = found[slot, step]
-        _commit_cycle(network, 3, box, pool, work)
+        _commit_cycle(network, 3, box, pool, work, _FAMILY)
     pool.state.lost += budget < 0 or violated > size
     return violated
 
@@ -192,9 +192,37 @@ def _long_cycles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap
             state = 2 * work.tail[work.arrival[state] >> 1] + ((state ^ work.arrival[state]) & 1)
             length += 1
         if simple and length > 3:
-            _commit_cycle(network, length, box, pool, work)
+            _commit_cycle(network, length, box, pool, work, _FAMILY)
         for at in range(reached):
             work.distance[touched[at]] = INF
+
+
+@kernel
+def _commit_listed(network: Network, triangles: Ints, box: Box, pool: Pool, work: _Work, family: int) -> None:
+    for at in range(len(triangles)):
+        for step in range(3):
+            work.cycle[step] = triangles[at, step]
+        _commit_cycle(network, 3, box, pool, work, family)
+
+
+def commit_triangles(network: Network, triangles: Ints, call: Call, family: Family) -> None:
+    """For another family that has chosen them. Each row has three arcs, each times 2, plus 1 if it is in F."""
+    work = _new_work(network, call.structure.columns)
+    _weigh(network, call.box, work)
+    _commit_listed(network, triangles, call.box, call.pool, work, int(family))
+
+
+def _new_work(network: Network, columns: int) -> _Work:
+    degree = np.diff(network.start)
+    return _Work(
+        np.empty(columns),
+        np.empty(len(network.z)),
+        np.empty(columns, np.int64),
+        np.empty(2 * columns),
+        np.empty(2 * columns, np.int64),
+        np.repeat(np.arange(columns), degree),
+        np.empty(np.count_nonzero(degree) + 3, np.int64),
+    )
 
 
 def prepare(structure: Structure) -> Separate | None:
@@ -205,17 +233,8 @@ def prepare(structure: Structure) -> Separate | None:
     if len(products.z) < 3:
         return None
     network = network_of(products, columns)
-    degree = np.diff(network.start)
-    arcs, vertices = len(network.z), np.count_nonzero(degree)
-    work = _Work(
-        np.empty(columns),
-        np.empty(arcs),
-        np.empty(columns, np.int64),
-        np.empty(2 * columns),
-        np.empty(2 * columns, np.int64),
-        np.repeat(np.arange(columns), degree),
-        np.empty(vertices + 3, np.int64),
-    )
+    arcs, vertices = len(network.z), np.count_nonzero(np.diff(network.start))
+    work = _new_work(network, columns)
     paths, touched = new_heap(4 * arcs + 1), np.empty(2 * vertices + 1, np.int64)
     chordal = arcs == vertices * (vertices - 1)  # on a complete graph, triangles imply every longer cycle
 

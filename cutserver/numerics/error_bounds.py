@@ -6,7 +6,7 @@ magnitudes of the values that were added up. A bound that is infinite or NaN mak
 """
 
 from cutserver.numerics.rounding import TINY, ULP
-from cutserver.runtime.jit import inline
+from cutserver.runtime.jit import anywhere, inline
 
 # The relative error allowed to the maths library's exp, log, pow, sin, cos and acos, with the few operations around
 # them: 45 units in the last place, where common libraries stay within one or two.
@@ -46,7 +46,7 @@ def magnified_underflow(factor: float) -> float:
     return TINY * abs(factor)
 
 
-@inline
+@anywhere
 def cholesky_error(order: int, trace: float) -> float:
     """If Cholesky's method runs to the end on A in floating point, A plus this times I is positive semidefinite.
 

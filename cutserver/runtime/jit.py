@@ -1,4 +1,4 @@
-"""The three ways in which this package compiles a function, and where the machine code is kept.
+"""The ways in which this package compiles a function, and where the machine code is kept.
 
 `kernel` is called from Python. `helper` and `inline` are called from compiled code only. None of them allocates or
 counts references: the caller owns every buffer. There is no fastmath, since validity rests on IEEE rounding.
@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import config, types
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
@@ -148,3 +149,8 @@ def helper(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     return _inner(function, forceinline=True)
+
+
+def anywhere(function: _Function) -> _Function:
+    """A small function that both Python and compiled code call."""
+    return cast(_Function, register_jitable(**_FLAGS)(function))

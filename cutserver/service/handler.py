@@ -9,6 +9,7 @@ from typing import Any
 import grpc
 
 from cutserver import wire
+from cutserver.context.call import Abandoned
 from cutserver.engine.session import Session, description
 from cutserver.errors import InvalidRequest, LimitExceeded
 from cutserver.service import logs
@@ -63,6 +64,8 @@ class Handler:
                 self._refuse_limit(conversation, error)
             except MemoryError:
                 self._refuse_limit(conversation, Refused("max_memory_bytes", "the machine ran out of memory"))
+            except Abandoned:
+                conversation.end(grpc.StatusCode.CANCELLED, "the caller has gone")
             except grpc.RpcError as gone:
                 # gRPC keeps this error with the call, and its traceback would keep the call's problem in a cycle.
                 gone.__traceback__ = None
@@ -75,7 +78,7 @@ class Handler:
         return grpc.stream_stream_rpc_method_handler(serve)
 
     def _converse(self, method: str, requests: Iterator[bytes], conversation: Conversation, held: ExitStack) -> None:
-        session, memory = Session(), held.enter_context(ExitStack())
+        session, memory = Session(conversation.is_wanted), held.enter_context(ExitStack())
         for data in requests:
             conversation.waiting_since = None
             conversation.reply(

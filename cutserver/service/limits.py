@@ -3,12 +3,14 @@
 import threading
 
 from cutserver.errors import LimitExceeded
+from cutserver.problem import MAX_SEMIDEFINITE_ORDER
 from cutserver.service.settings import Limits
 from cutserver.v1 import cutserver_pb2 as pb
 
 # Bytes that an open problem holds at most for each of these, with the default families.
 _PER_COLUMN, _PER_TERM, _PER_ENTRY, _PER_VERTEX, _FIXED = 250, 700, 150, 200, 400_000
 PER_DEPENDENCY = 56
+_PER_MATRIX_ENTRY = 600  # of the semidefinite bound: its iterates, its triangles, and the products of rows
 
 
 class Refused(LimitExceeded):
@@ -51,4 +53,7 @@ def admit(problem: pb.Problem, limits: Limits) -> int:
     entries = (
         len(problem.rows.column) + len(problem.rows.lower) + len(problem.monomials.column) + len(problem.quadratics.x)
     )
-    return _FIXED + _PER_COLUMN * columns + _PER_TERM * terms + _PER_ENTRY * entries + _PER_VERTEX * vertices
+    # A product brings at most two factors, and the matrix has a place for each factor.
+    factors = min(columns, 2 * (len(problem.products.z) + len(problem.quadratics.x)) + len(problem.monomials.column))
+    matrix = min(factors + 1, MAX_SEMIDEFINITE_ORDER) ** 2 * _PER_MATRIX_ENTRY if problem.objective else 0
+    return matrix + _FIXED + _PER_COLUMN * columns + _PER_TERM * terms + _PER_ENTRY * entries + _PER_VERTEX * vertices

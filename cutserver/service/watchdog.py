@@ -20,6 +20,7 @@ class Conversation:
         self._context, self._send, self._lock, self._ended = context, send, threading.Lock(), False
         self.waiting_since: float | None = time.monotonic()
         self.answered = False
+        self.is_wanted = context.is_active  # False once the caller has cancelled, or its deadline has passed
 
     @property
     def is_sending(self) -> bool:

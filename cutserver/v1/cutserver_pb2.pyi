@@ -92,9 +92,13 @@ class _FamilyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Family.ValueTy
     FAMILY_RLT: _Family.ValueType  # 11
     FAMILY_EIGENVECTOR: _Family.ValueType  # 12
     FAMILY_CONVEX: _Family.ValueType  # 13
+    FAMILY_SEMIDEFINITE: _Family.ValueType  # 14
+    FAMILY_ENVELOPE: _Family.ValueType  # 15
 
 class Family(_Family, metaclass=_FamilyEnumTypeWrapper):
-    """A kind of cut."""
+    """A kind of cut. A client of release 0.1 knows only those up to CONVEX. So unless a request names a later family, or
+    uses `objective`, `cutoff` or `warm_start`, ENVELOPE's cuts and statistics are given as EXPRESSION's.
+    """
 
 FAMILY_UNSPECIFIED: Family.ValueType  # 0
 """Refused."""
@@ -111,6 +115,8 @@ FAMILY_ODD_CYCLE: Family.ValueType  # 10
 FAMILY_RLT: Family.ValueType  # 11
 FAMILY_EIGENVECTOR: Family.ValueType  # 12
 FAMILY_CONVEX: Family.ValueType  # 13
+FAMILY_SEMIDEFINITE: Family.ValueType  # 14
+FAMILY_ENVELOPE: Family.ValueType  # 15
 Global___Family: _TypeAlias = Family  # noqa: Y015
 
 class _Estimators:
@@ -231,6 +237,7 @@ class Problem(_message.Message):
     QUADRATICS_FIELD_NUMBER: _builtins.int
     EXPRESSIONS_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def lower(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Global lower bounds. Their number is the number of columns."""
@@ -263,6 +270,10 @@ class Problem(_message.Message):
     def rows(self) -> Global___Rows:
         """Linear constraints that the service may use. Leaving one out is always safe."""
 
+    @_builtins.property
+    def objective(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A finite cost for each column, minimised. Empty if the client gives none. Only SEMIDEFINITE reads it."""
+
     def __init__(
         self,
         *,
@@ -274,10 +285,11 @@ class Problem(_message.Message):
         quadratics: Global___Quadratics | None = ...,
         expressions: Global___Expressions | None = ...,
         rows: Global___Rows | None = ...,
+        objective: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["expressions", b"expressions", "monomials", b"monomials", "products", b"products", "quadratics", b"quadratics", "rows", b"rows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expressions", b"expressions", "integer", b"integer", "lower", b"lower", "monomials", b"monomials", "products", b"products", "quadratics", b"quadratics", "rows", b"rows", "upper", b"upper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expressions", b"expressions", "integer", b"integer", "lower", b"lower", "monomials", b"monomials", "objective", b"objective", "products", b"products", "quadratics", b"quadratics", "rows", b"rows", "upper", b"upper"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -533,6 +545,14 @@ class Node(_message.Message):
     LOWER_FIELD_NUMBER: _builtins.int
     UPPER_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
+    WARM_START_FIELD_NUMBER: _builtins.int
+    cutoff: _builtins.float
+    """Work on `objective_bound` may stop once it reaches this. It never makes a node infeasible, and no cut relies on it."""
+    warm_start: _builtins.bytes
+    """The `warm_start` of a reply for this node or an ancestor. It changes speed and strength, never validity.
+    Bytes that do not fit are ignored.
+    """
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The LP point: finite, one value a column, and free to lie outside the bounds.
@@ -558,12 +578,16 @@ class Node(_message.Message):
         lower: _abc.Iterable[_builtins.float] | None = ...,
         upper: _abc.Iterable[_builtins.float] | None = ...,
         rows: Global___Rows | None = ...,
+        cutoff: _builtins.float | None = ...,
+        warm_start: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["rows", b"rows"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "rows", b"rows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lower", b"lower", "point", b"point", "rows", b"rows", "upper", b"upper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "lower", b"lower", "point", b"point", "rows", b"rows", "upper", b"upper", "warm_start", b"warm_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
 
 Global___Node: _TypeAlias = Node  # noqa: Y015
 
@@ -665,12 +689,19 @@ class SeparateResponse(_message.Message):
     MAX_VIOLATION_FIELD_NUMBER: _builtins.int
     LIMITED_FIELD_NUMBER: _builtins.int
     STATISTICS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_BOUND_FIELD_NUMBER: _builtins.int
+    WARM_START_FIELD_NUMBER: _builtins.int
+    SUGGESTION_FIELD_NUMBER: _builtins.int
     infeasible: _builtins.bool
     """No point satisfies the node, even within feasibility_tolerance. The other fields are then empty."""
     max_violation: _builtins.float
     """The largest |z − its term| at the point, at most 1e20. 0 without a point."""
     limited: _builtins.bool
     """A violated cut was lost to a budget or could not be certified."""
+    objective_bound: _builtins.float
+    """No point of the node has a lower objective. Absent unless SEMIDEFINITE has run and certified one."""
+    warm_start: _builtins.bytes
+    """Opaque. Send it back with this node, to go on from here, or with a descendant."""
     @_builtins.property
     def cuts(self) -> Global___Cuts:
         """Valid whether or not the client applies `bounds`."""
@@ -687,6 +718,10 @@ class SeparateResponse(_message.Message):
     def statistics(self) -> _containers.RepeatedCompositeFieldContainer[Global___FamilyStatistics]:
         """One entry for each family that ran, on request."""
 
+    @_builtins.property
+    def suggestion(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A promising point, one value a column. It need not be feasible. Empty unless SEMIDEFINITE has run."""
+
     def __init__(
         self,
         *,
@@ -697,12 +732,17 @@ class SeparateResponse(_message.Message):
         max_violation: _builtins.float = ...,
         limited: _builtins.bool = ...,
         statistics: _abc.Iterable[Global___FamilyStatistics] | None = ...,
+        objective_bound: _builtins.float | None = ...,
+        warm_start: _builtins.bytes = ...,
+        suggestion: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "branching", b"branching", "cuts", b"cuts"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "objective_bound", b"objective_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "statistics", b"statistics"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "objective_bound", b"objective_bound", "statistics", b"statistics", "suggestion", b"suggestion", "warm_start", b"warm_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__objective_bound: _TypeAlias = _typing.Literal["objective_bound"]  # noqa: Y015
+    _WhichOneofArgType__objective_bound: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__objective_bound) -> _WhichOneofReturnType__objective_bound | None: ...
 
 Global___SeparateResponse: _TypeAlias = SeparateResponse  # noqa: Y015
 
@@ -804,7 +844,9 @@ Global___Bounds: _TypeAlias = Bounds  # noqa: Y015
 
 @_typing.final
 class Branching(_message.Message):
-    """Candidates among the violated terms, best first. A term's z may be named, but always a factor too."""
+    """Candidates among the violated terms, best first. A term's z may be named, but always a factor too.
+    With an `objective_bound`, they are the factors that the semidefinite matrix leaves most in doubt.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
 from cutclient.clock import Clock
 from cutserver.errors import InvalidRequest
-from cutserver.options import DEFAULTS, Options
+from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import Node, Problem, Rows
 from cutserver.result import Result
 
@@ -51,9 +52,11 @@ class Separator(_Closing, ABC):
         *,
         rows: Rows | None = None,
         options: Options | None = None,
+        cutoff: float | None = None,
+        warm_start: bytes = b"",
     ) -> Result:
         """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
-        return self._ask(Node(point, lower, upper, rows), options or self._options)()
+        return self._ask(Node(point, lower, upper, rows, cutoff, warm_start), options or self._options)()
 
     def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
         """Let a wait for the service end with `Stop` when the clock does, and give up a stream that is left idle."""
@@ -67,6 +70,11 @@ class Service(_Closing, ABC):
     def open(self, problem: Problem, options: Options = DEFAULTS) -> Separator:
         """A separator for the problem. The options apply to calls that give none."""
         return self._open(problem, options)
+
+    @cached_property
+    def _families(self) -> frozenset[Family]:
+        """Those that both ends know."""
+        return frozenset(Family(number) for number in self.describe().families if number in set(Family))
 
     @abstractmethod
     def describe(self) -> "DescribeResponse":

@@ -6,13 +6,14 @@ least significant first.
 
 import math
 import struct
+from functools import cached_property
 from pathlib import Path
 
 from cutclient.clock import Clock
 from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.errors import ModelError
 from cutserver import wire
-from cutserver.options import Options
+from cutserver.options import Family, Options
 from cutserver.problem import Node, Problem, shaped_node
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 
@@ -29,6 +30,10 @@ class Recorder(Service):
 
     def close(self) -> None:
         self._file.close()
+
+    @cached_property
+    def _families(self) -> frozenset[Family]:
+        return self._service._families
 
     def describe(self) -> DescribeResponse:
         return self._service.describe()
@@ -52,6 +57,11 @@ class _RecordedSeparator(Separator):
         super().__init__(problem, options)
         self._recorder, self._inner = recorder, inner
 
+    def replace(self, problem: Problem) -> None:
+        super().replace(problem)
+        if hasattr(self, "_inner"):
+            self._inner.replace(problem)
+
     def close(self) -> None:
         self._inner.close()
 
@@ -59,8 +69,6 @@ class _RecordedSeparator(Separator):
         self._inner._limit_waits(clock, idle_seconds)
 
     def _ask(self, node: Node, options: Options) -> Reply:
-        if self._inner._problem is not self._problem:
-            self._inner.replace(self._problem)
         self._recorder._write(self._problem, node, options)
         return self._inner._ask(node, options)
 

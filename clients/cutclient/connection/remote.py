@@ -5,7 +5,7 @@ import random
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import grpc
@@ -16,7 +16,7 @@ from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.connection.stream import Stream
 from cutclient.errors import ServiceUnavailable
 from cutserver import wire
-from cutserver.options import Options
+from cutserver.options import Family, Options
 from cutserver.problem import Node, Problem, shaped_node
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 
@@ -31,10 +31,11 @@ class Remote(Service):
         self._endpoint, self._timeout, self._retry_seconds = endpoint, timeout, retry_seconds
         self._channel, self._closed = endpoint.channel(), False
         try:
-            self._first_contact()
+            known = set(DescribeResponse.FromString(self._first_contact()).families)
         except BaseException:
             self.close()
             raise
+        self._families = frozenset(family for family in Family if family in known)
 
     def _first_contact(self) -> bytes:
         """A server that is going away earns the whole wait, since another is likely to take its place."""
@@ -93,6 +94,12 @@ class Remote(Service):
         return Stop(ending, f"the service at {self._endpoint.address} stopped answering: no reply for {waited:.1f} s")
 
 
+def _within(options: Options, known: frozenset[Family]) -> Options:
+    """For an older server. If it has none of the families, none runs."""
+    families = known.intersection(options.families)
+    return replace(options, families=families) if families else replace(options, families=(), max_cuts=0)
+
+
 def _pauses() -> Iterator[float]:
     pause = _FIRST_PAUSE
     while True:
@@ -126,12 +133,21 @@ class _RemoteSeparator(Separator):
         self._stream = self._sent = None
         self._on_the_way.clear()
 
+    def replace(self, problem: Problem) -> None:
+        super().replace(problem)
+        if len(problem.objective) and Family.SEMIDEFINITE not in self._service._families:
+            self._problem = problem._with(objective=())  # A server of release 0.1 would refuse the field.
+
     def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
         self._clock, self._idle_seconds = clock, idle_seconds
         self.close()
 
     def _ask(self, node: Node, options: Options) -> Reply:
-        columns = self._problem.columns
+        columns, known = self._problem.columns, self._service._families
+        if Family.SEMIDEFINITE not in known:
+            node = node._replace(cutoff=None, warm_start=b"")
+        if not known.issuperset(options.families):
+            options = _within(options, known)
         call = _Call(self._problem, wire.encode_request(None, shaped_node(node, columns), options))
         self._send(call)
         return lambda: wire.decode_response(self._service._persist(lambda: self._wait(call), self._clock), columns)

@@ -14,7 +14,7 @@ _shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary
 class Start:
     def __init__(self, server: Service | str | None, excuse: Callable[[float], None] = lambda seconds: None) -> None:
         """`excuse` is told how long it took to load the engine."""
-        self._excuse = excuse
+        self.excuse = excuse
         self._address = server if isinstance(server, str) else None
         self._service = server if isinstance(server, Service) else None
 
@@ -36,7 +36,7 @@ class Start:
             from cutclient.connection.embedded import is_compiled_or_start
 
             self._service = connect() if is_compiled_or_start() else None
-            self._excuse(time.perf_counter() - began)
+            self.excuse(time.perf_counter() - began)
         return self._service
 
     def wait(self) -> Service:
@@ -44,5 +44,5 @@ class Start:
         if not self._service:
             began = time.perf_counter()
             self._service = connect()
-            self._excuse(time.perf_counter() - began)
+            self.excuse(time.perf_counter() - began)
         return self._service

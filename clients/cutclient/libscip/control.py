@@ -6,6 +6,7 @@ from ctypes import CFUNCTYPE, c_int, c_void_p, cast
 from typing import Any
 
 from cutclient.libscip.library import check, library
+from cutserver.arrays import as_bound
 
 _CopyCallback = CFUNCTYPE(c_int, c_void_p, c_void_p)
 
@@ -64,3 +65,8 @@ def off_the_clock(scip: int) -> Iterator[None]:
 def transformed_objective(scip: int, value: float) -> float:
     """A value of the model's objective as SCIP counts it inside."""
     return library().SCIPtransformObj(scip, value)
+
+
+def retransformed_objective(scip: int, value: float) -> float:
+    """The other way round; infinite where SCIP's value is."""
+    return as_bound(library().SCIPretransformObj(scip, value))

@@ -5,7 +5,7 @@ Pointers are opaque integers; no struct layout is assumed.
 
 import ctypes
 import sys
-from ctypes import POINTER, c_char_p, c_double, c_int, c_uint, c_void_p
+from ctypes import POINTER, c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ import pyscipopt
 
 from cutclient.errors import ModelError
 
-_P, _OUT, _TEXT, _REAL, _INT, _BOOL = c_void_p, POINTER(c_void_p), c_char_p, c_double, c_int, c_uint
+_P, _TEXT, _REAL, _INT, _BOOL = c_void_p, c_char_p, c_double, c_int, c_uint
+_OUT = POINTER(c_void_p)
 _CODE, _OKAY = c_int, 1
 _NEW_ROW = (_CODE, _P, _OUT, _P, _TEXT, _REAL, _REAL, _BOOL, _BOOL, _BOOL)
 _NEW_FUNCTION = (_CODE, _P, _OUT, _P, _P, _P)
@@ -81,6 +82,14 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the argum
     "SCIPgetNActivePricers": (_INT, _P),
     "SCIPgetNActiveBenders": (_INT, _P),
     "SCIPisReoptEnabled": (_BOOL, _P),
+    "SCIPretransformObj": (_REAL, _P, _REAL),
+    # branching.py
+    "SCIPgetProbvarSum": (_CODE, _P, _OUT, POINTER(_REAL), POINTER(_REAL)),
+    "SCIPaddExternBranchCand": (_CODE, _P, _P, _REAL, _REAL),
+    "SCIPvarIsActive": (_BOOL, _P),
+    "SCIPvarIsIntegral": (_BOOL, _P),
+    "SCIPbranchVarVal": (_CODE, _P, _P, _REAL, _OUT, _OUT, _OUT),
+    "SCIPnodeGetNumber": (c_longlong, _P),
     # lp.py
     "SCIPgetSolVals": (_CODE, _P, _P, _INT, _P, _P),
     "SCIPsetSolVals": (_CODE, _P, _P, _INT, _P, _P),

@@ -1,5 +1,6 @@
 """When to look for solutions, and how. Effort is counted, not timed, so that a solve repeats exactly."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cutclient.clock import Clock
 from cutclient.model.program import Program
 from cutclient.model.rays import is_improving_ray
+from cutclient.primal.flips import Flips
 from cutclient.primal.incumbent import Incumbent
 from cutclient.primal.linearised import Linearised
 from cutclient.primal.smooth import descend
@@ -14,9 +16,10 @@ from cutserver.arrays import Floats
 
 _DENSE_WORK = 60**2 * 150  # variables squared times constraints, up to which SLSQP's dense steps are quick
 _SHARE_WITH, _SHARE_WITHOUT = 0.1, 0.4  # of the tree's work, with and without an incumbent
-_EVALUATIONS_PER_LP = 4
+_EVALUATIONS_PER_LP, _SECONDS_PER_LP = 4, 2e-3
 _ALWAYS_CREEPS = 4  # times in a row; then successive LPs get only one turn in eight
 _AXES_TO_TRY = 8  # as rays
+_FEW = 10  # variables; in a smaller box the corners are soon met anyway
 _STUCK = 2  # failures in a row; then every other start is random, since LP points can all lie in one basin
 
 
@@ -34,6 +37,7 @@ _COVER_FOR_INTEGERS = _Schedule(2, 4)  # two in a row, so that each of the two c
 _COVER_FOR_VARIETY = _Schedule(1, 5)
 _FROM_THE_RELAXATION = _Schedule(1, 2)  # while stuck; the other turns start at random
 _FROM_THE_INCUMBENT = _Schedule(1, 2)  # without constraints, where shaking it is cheap
+_AT_THE_CORNERS = _Schedule(1, 3)
 _LPS_THOUGH_THEY_CREEP = _Schedule(1, 8)
 _SLSQP_THOUGH_LPS_ENDED = _Schedule(1, 4)
 
@@ -46,13 +50,17 @@ class PrimalSearch:
         self._random = np.random.default_rng(0)
         self._evaluations = self._turn = self.failures = self._creeps = 0
         self._tried: set[bytes] = set()
-        self._size = len(program.lower)
+        self._size, self._flipping = len(program.lower), 0.0
 
     @property
     def work(self) -> float:
         """So far, counted, in seconds of a typical core."""
         entries = len(self._program.tape.pattern[1])
-        return self._linearised.solves * (6e-4 + 2e-6 * entries) + self._evaluations * (2e-4 + 1e-6 * entries)
+        return (
+            self._flipping
+            + self._linearised.solves * (6e-4 + 2e-6 * entries)
+            + self._evaluations * (2e-4 + 1e-6 * entries)
+        )
 
     def consider(self, point: Floats, lower: Floats, upper: Floats, tree_work: int) -> None:
         """Search from a node's point if the search has had less than its share, given the LPs of the tree.
@@ -63,18 +71,20 @@ class PrimalSearch:
         is_whole = len(whole) and np.abs(whole - whole.round()).max() < 1e-6
         boost = 3 if is_whole and (whole.round() + 0.0).tobytes() not in self._tried else 1
         share = (_SHARE_WITHOUT if self.incumbent.x is None else _SHARE_WITH) * (boost * tree_work)
-        spent = self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP
+        spent = self._linearised.solves + self._evaluations / _EVALUATIONS_PER_LP + self._flipping / _SECONDS_PER_LP
         if spent <= share / (1 + 0.05 * min(self.failures, 60)):
             self.improve(point, lower, upper)
 
-    def improve(self, point: Floats, lower: Floats, upper: Floats) -> None:
+    def improve(self, point: Floats, lower: Floats, upper: Floats, must_start_here: bool = False) -> None:
         """Search from a relaxation's point, within global bounds. Each call takes the next method in turn."""
         program, size, before = self._program, self._size, self.incumbent.cutoff
         lower, upper = lower[:size], upper[:size]
         x = np.clip(point[:size], lower, upper)
         self._turn += 1
-        if not program.bodies:
-            self._unconstrained(x, lower, upper)
+        if self._flips and (program.bodies or self._flips_suit_the_box()):
+            self._flip(self._flips, x, must_start_here)
+        elif not program.bodies:
+            self._unconstrained(x, lower, upper, must_start_here)
         else:
             rounded = np.where(program.integer, np.clip(x.round(), np.ceil(lower - 1e-6), np.floor(upper + 1e-6)), x)
             fractional = np.abs(rounded - x).max(initial=0.0) > 1e-6
@@ -138,10 +148,33 @@ class PrimalSearch:
         low, high = np.maximum(lower, x - 1e3), np.minimum(upper, x + 1e3)
         return low + (high - low) * self._random.random(len(x))
 
-    def _unconstrained(self, x: Floats, lower: Floats, upper: Floats) -> None:
+    @cached_property
+    def _flips(self) -> Flips | None:
+        return Flips.of(self._program, self._clock)
+
+    def _flips_suit_the_box(self) -> bool:
+        """The corners are all that binary variables have. For others they are worth some of the turns."""
+        program = self._program
+        is_binary = program.integer & (program.upper - program.lower == 1)
+        return bool(is_binary[program.lower < program.upper].all()) or (
+            self._size > _FEW and _AT_THE_CORNERS.is_due(self._turn)
+        )
+
+    def _flip(self, flips: Flips, x: Floats, must_start_here: bool) -> None:
+        program = self._program
+        if not must_start_here:  # Round at random, so that the same point leads somewhere new.
+            x = x + (program.upper - program.lower) * (self._random.random(len(x)) - 0.5)
+        before, found = flips.work, flips.search(x, self._random)
+        self._flipping += flips.work - before
+        if found is not None:
+            self.incumbent.offer(found)
+            if not program.integer.any():
+                self._descend(found, program.lower, program.upper)
+
+    def _unconstrained(self, x: Floats, lower: Floats, upper: Floats, must_start_here: bool) -> None:
         """Descend, round, and try single moves; every other time from a shaken incumbent instead."""
         integer = self._program.integer
-        if _FROM_THE_INCUMBENT.is_due(self._turn) and self.incumbent.x is not None:
+        if _FROM_THE_INCUMBENT.is_due(self._turn) and self.incumbent.x is not None and not must_start_here:
             shaken = self._random.random(len(x)) < max(0.2, 1.5 / len(x))
             x = np.clip(np.where(shaken, self._anywhere_near(x, lower, upper), self.incumbent.x), lower, upper)
         x = self._descend(x, lower, upper)

@@ -13,6 +13,7 @@ from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment
 from cutclient.scip.callbacks import NAME
 from cutclient.scip.heuristic import Heuristic
+from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.report import Report
 from cutclient.scip.separator import CutSeparator
 from cutclient.scip.shape import Shape, shape_of
@@ -49,5 +50,6 @@ def attach(model: Any, start: Start, families: Iterable[Family | str], original:
         start.reach()
     CutSeparator(attachment).include(model)
     Heuristic(attachment).include(model)
+    Relaxator(attachment).include(model)
     attachment.adapt_to(shape)
     return attachment

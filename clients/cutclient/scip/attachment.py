@@ -19,7 +19,7 @@ from cutclient.libscip.library import handle
 from cutclient.scip.callbacks import NAME
 from cutclient.scip.report import Report
 from cutclient.scip.shape import Shape
-from cutclient.scip.tuning import Tuning, wanted_for
+from cutclient.scip.tuning import WITHOUT_LPS, Tuning, wanted_for
 from cutserver.options import Family, Options
 from cutserver.problem import Problem
 
@@ -60,11 +60,16 @@ class Attachment:
         if self._copy_callback is None:
             self._copy_callback = control.before_each_copy(self.scip, NAME, partial(_before_copy, weakref.ref(self)))
 
+    def do_without_lps(self) -> None:
+        self._tuning.apply(wanted_for(self.shape) | WITHOUT_LPS)
+
     def original(self) -> "Original":
         """Made on first use: it loads much that an easy model never needs."""
-        from cutclient.scip.original import Original
+        if self._original is None:
+            with self._starting_up():
+                from cutclient.scip.original import Original
 
-        self._original = self._original or Original(self.model, self.clock, self._given)
+            self._original = Original(self.model, self.clock, self._given)
         return self._original
 
     def work_so_far(self) -> float:
@@ -79,8 +84,16 @@ class Attachment:
             return self._start.poll()
         if not is_urgent and self.work_so_far() < _WORTH_THE_ENGINE:
             return None
-        with control.off_the_clock(self.scip):  # Loading is start-up, and must not use up the user's limit.
+        with control.off_the_clock(self.scip):
             return self._start.poll()
+
+    @contextmanager
+    def _starting_up(self) -> Iterator[None]:
+        """Loading code is start-up, and must not use up the user's limit."""
+        began = time.perf_counter()
+        with control.off_the_clock(self.scip):
+            yield
+        self._start.excuse(time.perf_counter() - began)
 
     def open(self, service: Service, problem: Problem, options: Options) -> Separator:
         separator = service.open(problem, options)

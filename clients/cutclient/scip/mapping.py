@@ -27,6 +27,8 @@ class Mapping:
         self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
         self._column: dict[int, int] = {}
         terms = self._terms(scip)
+        ends = np.abs(global_bounds([self._known[pointer] for pointer in self._column]))
+        self.widest = float(ends[np.isfinite(ends)].max(initial=0.0))  # of the terms' finite bounds
         rows = self._rows(model) if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
         self.native = Variables(scip, list(self._column))

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _PRIORITY = -1000  # after the constraint handlers, so that McCormick's cuts come first
 _CUTS_A_ROUND = (50, 2000)  # between these, one a term
+_WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
+_RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
 _EFFICACY = 1e-4  # SCIP's own threshold
 _LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector")
 
@@ -55,11 +57,11 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         attachment, result = self.attachment, RESULT.DIDNOTRUN
         if not attachment.shape.has_products or (self._mapping and not self._separator):
             return result
-        if attachment.shape.has_steep_curves and self._steep_rows.release():
-            return RESULT.SEPARATED
         if self._pacing.is_due(self.model) and (service := attachment.service(is_urgent=attachment.shape.is_dense)):
             with attachment.at_work():
                 mapping = self._mapping or self._open(service)
+                if self._separator and attachment.shape.has_steep_curves and self._steep_rows.release():
+                    return RESULT.SEPARATED
                 result = self._separate(mapping, self._separator) if self._separator else result
         return result
 
@@ -68,11 +70,14 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
 
         attachment = self.attachment
         self._mapping = Mapping(self.model, attachment.scip)
-        if problem := self._mapping.problem:
+        if (problem := self._mapping.problem) and (widest := self._mapping.widest) > _WIDEST:
+            attachment.report.failure = f"a term reaches {widest:.1e}, where cuts can lead SCIP's LP to a false verdict"
+        elif problem:
             options = Options(
                 families=attachment.families or _LACKING,
                 max_cuts=int(np.clip(problem.terms, *_CUTS_A_ROUND)),
                 min_efficacy=_EFFICACY,
+                max_coefficient_ratio=_RATIO,
                 advise=False,
                 tighten=not attachment.shape.is_dense,
             )

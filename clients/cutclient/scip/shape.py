@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from cutclient.libscip import constraints, control, expressions
+from cutserver.problem import are_many_products
 
 # Constraints of these kinds never add or remove a nonlinear constraint during the search. Others, such as a
 # disjunction, can do so, and SCIP then frees columns that our cuts still hold.
@@ -10,6 +11,7 @@ _SAFE_KINDS = frozenset(
     {"nonlinear", "linear", "setppc", "logicor", "knapsack", "varbound", "and", "or", "xor", "SOS1", "SOS2"}
     | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
 )
+_FEW_PRODUCTS = 10
 
 
 class Shape(NamedTuple):
@@ -21,6 +23,8 @@ class Shape(NamedTuple):
     is_nested: bool = False  # it is more than a sum of squares, products of distinct variables, and functions of sums
     is_dense: bool = False  # it is not nested, and its products form many more cycles than it has constraints
     at_poles: frozenset[int] = frozenset()  # the variables inside a logarithm or a divisor
+    has_many_products: bool = False  # for its variables, whatever its constraints
+    may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
 
 
 def shape_of(scip: int) -> Shape:
@@ -36,7 +40,7 @@ def shape_of(scip: int) -> Shape:
     variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
     curved: set[int] = set()
     constants, products, divisors = set(), set(), []
-    has_products = has_abs = has_steep_curves = is_nested = False
+    has_functions = has_products = has_abs = has_steep_curves = is_nested = False
     for part in expressions.walk(roots):
         children = [child for child in part.children if child not in constants]
         factors = frozenset(variable[child] for child in children if child in variable)
@@ -52,6 +56,7 @@ def shape_of(scip: int) -> Shape:
         else:
             curved.add(part.pointer)
             exponent = expressions.number_of(part) if part.kind == "pow" else 1.0
+            has_functions |= part.kind not in ("pow", "prod")
             has_abs |= part.kind == "abs"
             has_steep_curves |= exponent < 1 or part.kind in ("log", "entropy")
             has_products |= len(children) > 1 or (part.kind == "pow" and not factors)
@@ -63,4 +68,14 @@ def shape_of(scip: int) -> Shape:
     vertices = len(frozenset().union(*products))
     is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(listed))
     at_poles = frozenset(variable[part.pointer] for part in expressions.walk(divisors) if part.kind == "var")
-    return Shape(None, bool(roots), has_products or is_nested, has_abs, has_steep_curves, is_nested, is_dense, at_poles)
+    return Shape(
+        is_nonlinear=bool(roots),
+        has_products=has_products or is_nested,
+        has_abs=has_abs,
+        has_steep_curves=has_steep_curves,
+        is_nested=is_nested,
+        is_dense=is_dense,
+        at_poles=at_poles,
+        has_many_products=not is_nested and are_many_products(len(products), vertices),
+        may_be_quadratic=len(products) > _FEW_PRODUCTS and not (has_functions or has_steep_curves),
+    )

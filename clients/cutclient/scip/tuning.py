@@ -20,6 +20,16 @@ _DENSE = {
     "separating/minor/freq": -1,
     "separating/aggregation/freq": -1,
 }
+# While the semidefinite bound takes the LP's place. Its nodes are dear, so the one with the least bound is always next.
+WITHOUT_LPS = {
+    "lp/solvefreq": -1,
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "nodeselection/bfs/stdpriority": 1_000_000,
+    "nodeselection/bfs/maxplungedepth": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "presolving/maxrestarts": 0,
+}
 # SCIP 10.0 can cut off an optimum by symmetry with absolute values, and by taking −x²·y for concave in x.
 _WITH_ABS = {"misc/usesymmetry": 0}
 _NESTED = {"constraints/nonlinear/checkvarlocks": "d"}

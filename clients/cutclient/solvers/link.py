@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutclient.connection.interface import Service
+from cutclient.connection.interface import Separator, Service
 from cutclient.model.lift import Lifted
 from cutclient.rows import one_row
 from cutclient.solvers.debug import Watch
 from cutclient.solvers.run import Run
 from cutclient.solvers.turns import Turns
 from cutserver.arrays import Floats
-from cutserver.options import Options
+from cutserver.options import Family, Options
 from cutserver.problem import NO_ROWS, Node, Problem, Rows, stack_rows
 from cutserver.result import Branching, Result
 
@@ -23,7 +23,7 @@ _SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, a
 
 class Link:
     def __init__(self, lifted: Lifted, service: Service, run: Run) -> None:
-        self.lifted, self.run = lifted, run
+        self.lifted, self.service, self.run = lifted, service, run
         problem, settings = lifted.problem, run.settings
         self.watch = Watch(lifted, settings.debug_solution)
         if settings.debug_solution is not None:
@@ -35,14 +35,27 @@ class Link:
         self.splittable = lifted.factors | self.integer
         self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
         self._rows = problem.rows
-        self._cut_options = settings.options(max_cuts=int(np.clip(problem.terms // 2, *_CUTS_A_ROUND)), advise=False)
+        # Naming the families shows the service that this client knows them all.
+        families = (set(settings.families) or service._families) - {Family.SEMIDEFINITE} or {
+            Family.MCCORMICK,
+            Family.POWER,
+        }
+        most = int(np.clip(problem.terms // 2, *_CUTS_A_ROUND))
+        self._cut_options = settings.options(families=families, max_cuts=most, advise=False)
         self._advice_options = settings.options(max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
         self._bound_options = replace(self._cut_options, max_cuts=0)
-        self._separator = service.open(self._problem(math.inf))
-        self._separator._limit_waits(run)
+        self._opened: list[Separator] = []
+        self._separator = self.open_beside(self._problem(math.inf), self._cut_options)
+
+    def open_beside(self, problem: Problem, options: Options) -> Separator:
+        """Another problem on the same service, which is closed with this one."""
+        self._opened.append(self.service.open(problem, options))
+        self._opened[-1]._limit_waits(self.run)
+        return self._opened[-1]
 
     def close(self) -> None:
-        self._separator.close()
+        for separator in self._opened:
+            separator.close()
 
     def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Turns[Result]:
         result = yield from self._call(Node(point, lower, upper, rows), self._cut_options)
@@ -117,8 +130,5 @@ class Link:
         short = np.count_nonzero(lifted.cost) <= _SHORT_OBJECTIVE
         if objective < math.inf and (short or self.has_unbounded_factor(self.lower, self.upper)):
             rows = stack_rows(rows, self.objective_row(objective))
-        tables = {
-            name: getattr(lifted.problem, name) for name in ("products", "monomials", "quadratics", "expressions")
-        }
         self.watch.objective_at_most(objective)
-        return Problem(self.lower, self.upper, integer=self._whole, rows=rows, **tables)
+        return lifted.problem._with(lower=self.lower, upper=self.upper, integer=self._whole, rows=rows)

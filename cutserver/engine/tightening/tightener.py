@@ -86,6 +86,7 @@ class Tightener:
         region_rounds = _MAX_REGION_ROUNDS if rows is not None and len(rows.found) else 0
         for number in range(1, _MAX_ROUNDS + 1):
             progress["sweep"], progress["changed"] = number, 0
+            self._call.go_on()
             self._sweep(domain, rows)
             if rows is not None and region_rounds and (not progress["changed"] or number == _MAX_ROUNDS):
                 region_rounds -= 1

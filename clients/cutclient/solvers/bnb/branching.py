@@ -35,6 +35,17 @@ class Brancher:
         choice = blind_split(node.lower, node.upper, self._link.splittable)
         return self._split(node, *choice, None) if choice else []
 
+    def by_the_matrix(self, node: TreeNode) -> list[TreeNode]:
+        """The same for a node with a semidefinite bound. Integers that are no factors are split last."""
+        link, advice = self._link, node.advice
+        link.confine(node.lower, node.upper)
+        node.point = node.suggestion
+        for column, value in zip(advice.column.tolist(), advice.value.tolist(), strict=True):
+            if node.lower[column] < value < node.upper[column]:
+                return self._split(node, column, value, None)
+        choice = blind_split(node.lower, node.upper, link.splittable)
+        return self._split(node, *choice, None) if choice else []
+
     def _on_integer(self, node: TreeNode, point: Floats) -> list[TreeNode]:
         at = np.clip(point[self._integers], node.lower[self._integers], node.upper[self._integers])
         down = at - np.floor(at)

@@ -1,12 +1,13 @@
 """A node of the tree."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cutclient.solvers.bnb.relaxation import Snapshot
 from cutclient.solvers.splitting import Origin
 from cutserver.arrays import Floats
 from cutserver.problem import Rows
+from cutserver.result import NO_BRANCHING, Branching
 
 
 @dataclass(eq=False)
@@ -20,6 +21,9 @@ class TreeNode:
     new_row: Rows | None = None  # the one of those that the LP does not have yet
     snapshot: Snapshot | None = None
     origin: Origin | None = None
+    warm_start: bytes = b""  # from the semidefinite bound, like the next two
+    advice: Branching = field(default_factory=lambda: NO_BRANCHING)
+    suggestion: Floats | None = None
 
     def child(self) -> "TreeNode":
         return replace(

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from cutclient.primal.search import PrimalSearch
+from cutclient.semidefinite import goes_first, is_nearly_closed, is_worth_trying, leads
 from cutclient.solvers.bnb import obbt
 from cutclient.solvers.bnb.bounding import Bounder
 from cutclient.solvers.bnb.node import TreeNode
+from cutclient.solvers.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.solvers.link import Link
 from cutclient.solvers.turns import finish
 
@@ -15,10 +17,39 @@ from cutclient.solvers.turns import finish
 _PATIENCE, _WORTH_A_ROUND = 3, 0.01
 _PASSES, _WORTH_A_PASS = 8, 0.03  # of tightening, while the factors' ranges shrink by this share on average
 _TIGHTENING_WORK = 200_000  # LPs times columns
+_ROUNDS_TO_COMPARE = 20
 _SMALL = 100  # columns
 
 
-def solve_root(root: TreeNode, link: Link, bounder: Bounder, primal: PrimalSearch, rounds: int) -> None:
+def solve_root(
+    root: TreeNode, link: Link, bounder: Bounder, primal: PrimalSearch, rounds: int
+) -> SemidefiniteBounder | None:
+    """Returns the semidefinite bounder, if the tree should use that in place of the LP."""
+    lifted, incumbent = link.lifted, primal.incumbent
+    if not is_worth_trying(lifted, link.service, link.run.settings.families):
+        _by_lps(root, link, bounder, primal, rounds)
+        return None
+    semidefinite, lp_bound = SemidefiniteBounder(link, primal), None
+    if not goes_first(lifted):
+        _by_lps(root, link, bounder, primal, min(rounds, _ROUNDS_TO_COMPARE))
+        lp_bound = root.bound
+    if root.bound >= incumbent.cutoff:
+        return None
+    bound = finish(semidefinite.bound(root))
+    if root.bound >= incumbent.cutoff or (lp_bound is None and is_nearly_closed(bound, incumbent.value)):
+        return semidefinite
+    if lp_bound is None:
+        trial = TreeNode(root.lower.copy(), root.upper.copy())
+        bounder.start(trial)
+        finish(bounder.rounds(trial, _ROUNDS_TO_COMPARE // 4, 1, 0.1))
+        lp_bound = trial.bound
+    if leads(bound, lp_bound, incumbent.value):
+        return semidefinite
+    _by_lps(root, link, bounder, primal, rounds)
+    return None
+
+
+def _by_lps(root: TreeNode, link: Link, bounder: Bounder, primal: PrimalSearch, rounds: int) -> None:
     def is_open() -> bool:
         return root.bound < primal.incumbent.cutoff
 

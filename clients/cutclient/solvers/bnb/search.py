@@ -14,6 +14,7 @@ from cutclient.solvers.bnb.frontier import Frontier
 from cutclient.solvers.bnb.node import TreeNode
 from cutclient.solvers.bnb.pool import CutPool
 from cutclient.solvers.bnb.root import solve_root
+from cutclient.solvers.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.solvers.link import MOST_ABANDONED, Link
 from cutclient.solvers.outcome import Verdict
 from cutclient.solvers.turns import Turns
@@ -36,6 +37,7 @@ class Search:
         self._root = TreeNode(link.lower.copy(), link.upper.copy())
         self._frontier = Frontier(self._root)
         self._nodes, self._abandoned = nodes, 0
+        self._semidefinite: SemidefiniteBounder | None = None  # if it takes the place of the LP
 
     def solve(self) -> Verdict:
         try:
@@ -78,7 +80,10 @@ class Search:
 
     def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
         if node is self._root:
-            solve_root(node, self._link, bounder, self._primal, _ROOT_ROUNDS)
+            self._semidefinite = solve_root(node, self._link, bounder, self._primal, _ROOT_ROUNDS)
+            return
+        if self._semidefinite:
+            yield from self._semidefinite.bound(node)
             return
         yield from bounder.enter(node, warm)
         yield from bounder.rounds(node, _ROUNDS, 1, _WORTH_A_ROUND)
@@ -91,11 +96,12 @@ class Search:
     def _branch(self, node: TreeNode, bounder: Bounder) -> Turns[list[TreeNode]]:
         if node.bound >= self._incumbent.cutoff:
             return []
-        children = yield from self._brancher.children(node)
-        if children:
+        if self._semidefinite:
+            children = self._brancher.by_the_matrix(node)
+        elif children := (yield from self._brancher.children(node)):
             bounder.drop_slack(_INHERITED_AGE)
             children[0].snapshot = children[1].snapshot = bounder.lp.snapshot()
-        else:
+        if not children:
             self._primal.improve(node.lower if node.point is None else node.point, node.lower, node.upper)
             self._abandoned += node.bound < self._incumbent.cutoff
         return children

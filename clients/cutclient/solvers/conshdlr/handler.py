@@ -8,6 +8,7 @@ import pyscipopt
 from pyscipopt.scip import ExprCons
 
 from cutclient.clock import Stop
+from cutclient.libscip.control import transformed_objective
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
 from cutclient.model.program import TOLERANCE
@@ -15,6 +16,9 @@ from cutclient.primal.search import PrimalSearch
 from cutclient.rows import halves
 from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guarded, local_bounds
 from cutclient.scip.pacing import Pacing
+from cutclient.scip.tuning import WITHOUT_LPS
+from cutclient.solvers.bnb.node import TreeNode
+from cutclient.solvers.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.solvers.link import MOST_ABANDONED, Link
 from cutclient.solvers.splitting import Origin, Pseudocosts, blind_split
 from cutclient.solvers.to_scip import or_none
@@ -43,7 +47,11 @@ _SETTINGS = {
 class Terms(pyscipopt.Conshdlr):
     """Solutions go to our incumbent, which checks them against the original model; SCIP learns only their value."""
 
-    def __init__(self, link: Link, primal: PrimalSearch) -> None:
+    def __init__(
+        self, link: Link, primal: PrimalSearch, semidefinite: SemidefiniteBounder | None, root: TreeNode
+    ) -> None:
+        """With `semidefinite`, SCIP solves no LP, and the tree goes on from that bound at `root`."""
+        self._semidefinite, self._waiting = semidefinite, {1: root}  # by node number: what its parent left
         self._link, self._lifted, self._primal, self._incumbent = link, link.lifted, primal, primal.incumbent
         self.error: BaseException | None = None
         self.closed_bound = math.inf  # the least bound of the nodes that this handler closed
@@ -57,7 +65,7 @@ class Terms(pyscipopt.Conshdlr):
     def install(self, model: Any) -> None:
         link, lifted, rows = self._link, self._lifted, self._lifted.problem.rows
         model.hideOutput()
-        model.setParams(_SETTINGS)
+        model.setParams(_SETTINGS | (WITHOUT_LPS if self._semidefinite else {}))
         self._originals = [
             model.addVar(
                 f"c{column}",
@@ -164,6 +172,8 @@ class Terms(pyscipopt.Conshdlr):
         model, link, incumbent = self.model, self._link, self._incumbent
         self._visit()
         lower, upper = local_bounds(self._variables)
+        if self._semidefinite:
+            return self._enforce_by_the_matrix(self._semidefinite, lower, upper)
         solved = has_lp and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
         point = np.clip(self._native.current_values(), np.maximum(lower, -1e15), np.minimum(upper, 1e15))
         value = float(self._lifted.cost @ point + self._lifted.offset) if solved else -math.inf
@@ -188,6 +198,26 @@ class Terms(pyscipopt.Conshdlr):
         if self._abandoned > MOST_ABANDONED:
             raise Stop("unresolved")
         return RESULT.CUTOFF
+
+    def _enforce_by_the_matrix(self, semidefinite: SemidefiniteBounder, lower: Floats, upper: Floats) -> Any:
+        model, link = self.model, self._link
+        parent = self._waiting.pop(self._node)
+        node = TreeNode(lower, upper, parent.bound, 1, warm_start=parent.warm_start)
+        if node.bound < self._incumbent.cutoff:
+            finish(semidefinite.bound(node))
+        choices = [*zip(node.advice.column.tolist(), node.advice.value.tolist(), strict=True)]
+        choices = [(column, at) for column, at in choices if upper[column] - lower[column] > 1e-8 * max(abs(at), 1.0)]
+        choice = choices[0] if choices else blind_split(*local_bounds(self._variables), link.splittable)
+        if node.bound >= self._incumbent.cutoff or choice is None:
+            self.closed_bound = min(self.closed_bound, node.bound)
+            return RESULT.CUTOFF
+        if node.bound > -math.inf:
+            model.updateNodeLowerbound(model.getCurrentNode(), transformed_objective(handle(model), node.bound))
+        column, at = choice
+        for child in model.branchVarVal(self._variables[column], math.floor(at) + 0.5 if link.integer[column] else at):
+            if child:
+                self._waiting[child.getNumber()] = node
+        return RESULT.BRANCHED
 
     def _branch(self, point: Floats, lower: Floats, upper: Floats, value: float) -> bool:
         model = self.model

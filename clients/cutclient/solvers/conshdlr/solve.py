@@ -39,7 +39,7 @@ def solve_with_handler(link: Link, primal: PrimalSearch) -> Verdict:
     root = TreeNode(link.lower.copy(), link.upper.copy())
     incumbent = primal.incumbent
     try:
-        solve_root(root, link, Bounder(link, incumbent, CutPool()), primal, _FIRST_ROUNDS)
+        semidefinite = solve_root(root, link, Bounder(link, incumbent, CutPool()), primal, _FIRST_ROUNDS)
         if root.bound == -math.inf and primal.proves_unbounded():
             return Verdict("unbounded", None, incumbent.x, -math.inf, -math.inf, 0)
     except Stop as stop:
@@ -47,9 +47,9 @@ def solve_with_handler(link: Link, primal: PrimalSearch) -> Verdict:
     if root.bound >= incumbent.cutoff:
         return Verdict("infeasible" if incumbent.x is None else "optimal", None, incumbent.x, root.bound, root.bound, 1)
 
-    model, handler = pyscipopt.Model(), Terms(link, primal)
+    model, handler = pyscipopt.Model(), Terms(link, primal, semidefinite, root)
     handler.install(model)
-    trusted, failure = _is_tame(link, incumbent.value), None
+    trusted, failure = semidefinite is not None or _is_tame(link, incumbent.value), None
     if not trusted:
         model.setParam("limits/nodes", _UNTRUSTED_NODES)
     try:
