@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PROTO_OUT ?= .
 
-.PHONY: demo test lint proto install
+.PHONY: container demo test lint proto install
 
 demo: .venv/.installed
 	$(BIN)/python -m examples.demo
@@ -11,6 +11,9 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/cutserver --compile-only
 	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+
+container: .venv/.installed
+	deploy/check-image
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

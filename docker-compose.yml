@@ -20,19 +20,17 @@ services:
         condition: service_healthy
 
   solve:
-    image: cutserver
+    build: { context: ., target: tools }
+    image: cutserver-tools
     profiles: [solve]
     volumes:
       - ./examples:/examples:ro
     command: [cutclient, solve, /examples/haverly.lp, --solver, bnb, --server, "envoy:50050"]
-    healthcheck:
-      disable: true
     depends_on: [envoy]
 
   load:
-    image: cutserver
+    build: { context: ., target: tools }
+    image: cutserver-tools
     profiles: [load]
     command: [cutclient, load, --server, "envoy:50050", --clients, "8", --seconds, "10"]
-    healthcheck:
-      disable: true
     depends_on: [envoy]

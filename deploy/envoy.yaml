@@ -31,11 +31,17 @@ static_resources:
       dns_lookup_family: V4_ONLY
       lb_policy: LEAST_REQUEST
       connect_timeout: 1s
+      # A stream on a replica that has frozen is ended, so that its client moves to another.
+      close_connections_on_host_health_failure: true
+      circuit_breakers: # Each open problem is a request. The servers have their own limit, and name it.
+        thresholds:
+          - { max_requests: 1000000, max_pending_requests: 1000000, max_retries: 1000 }
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
           explicit_http_config:
-            http2_protocol_options: {}
+            http2_protocol_options:
+              connection_keepalive: { interval: 10s, timeout: 10s }
       health_checks:
         - grpc_health_check: {}
           timeout: 2s

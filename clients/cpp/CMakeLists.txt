@@ -1,12 +1,14 @@
 cmake_minimum_required(VERSION 3.16)
 project(cutclient LANGUAGES CXX)
-set(CMAKE_CXX_STANDARD 17)
+include(GNUInstallDirs)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 find_package(Protobuf REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++)
 find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
-find_library(GLPK glpk REQUIRED)
+find_library(GLPK glpk)
+pkg_check_modules(CBC IMPORTED_TARGET cbc)
 
 get_filename_component(PROTO_ROOT ../../proto ABSOLUTE)
 set(PROTO ${PROTO_ROOT}/cutserver/v1/cutserver.proto)
@@ -17,8 +19,31 @@ add_custom_command(
   DEPENDS ${PROTO})
 
 add_library(cutclient separator.cc ${STEM}.pb.cc ${STEM}.grpc.pb.cc)
-target_include_directories(cutclient PUBLIC . ${CMAKE_CURRENT_BINARY_DIR})
+set(HEADERS ${CMAKE_INSTALL_INCLUDEDIR}/cutclient)
+target_compile_features(cutclient PUBLIC cxx_std_17)
+target_include_directories(cutclient PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}> $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>
+  $<INSTALL_INTERFACE:${HEADERS}>)
 target_link_libraries(cutclient PUBLIC protobuf::libprotobuf PkgConfig::GRPC)
+install(TARGETS cutclient EXPORT cutclientTargets)
+install(FILES separator.h DESTINATION ${HEADERS})
+install(FILES ${STEM}.pb.h ${STEM}.grpc.pb.h DESTINATION ${HEADERS}/cutserver/v1)
 
-add_executable(root_loop root_loop.cc)
-target_link_libraries(root_loop cutclient ${GLPK})
+if(GLPK)
+  add_executable(root_loop root_loop.cc)
+  target_link_libraries(root_loop cutclient ${GLPK})
+endif()
+
+if(CBC_FOUND)
+  add_library(cutclient_cbc cbc_generator.cc)
+  set_target_properties(cutclient_cbc PROPERTIES EXPORT_NAME cbc)
+  target_link_libraries(cutclient_cbc PUBLIC cutclient PkgConfig::CBC)
+  add_executable(cbc_solve cbc_solve.cc)
+  target_link_libraries(cbc_solve cutclient_cbc)
+  install(TARGETS cutclient_cbc EXPORT cutclientTargets)
+  install(TARGETS cbc_solve)
+  install(FILES cbc_generator.h DESTINATION ${HEADERS})
+endif()
+
+install(EXPORT cutclientTargets NAMESPACE cutclient:: DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/cutclient)
+install(FILES cutclientConfig.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/cutclient)

@@ -1,20 +1,28 @@
 #include "separator.h"
 
-#include <chrono>
-#include <stdexcept>
+#include <algorithm>
 #include <thread>
 
 namespace cutclient {
 
-constexpr int kAttempts = 8;  // with pauses that double from 20 ms: about 2.5 s in all
+using std::chrono::milliseconds;
+using std::chrono::system_clock;
 
-Separator::Separator(const std::shared_ptr<grpc::Channel>& channel, v1::Problem problem, std::string token)
-    : stub_(v1::CutService::NewStub(channel)), problem_(std::move(problem)), token_(std::move(token)) {}
+constexpr milliseconds kFirstPause{20}, kLongestPause{500};
+
+Separator::Separator(const std::shared_ptr<grpc::Channel>& channel, v1::Problem problem, std::string token,
+                     Patience patience)
+    : stub_(v1::CutService::NewStub(channel)),
+      problem_(std::move(problem)),
+      token_(std::move(token)),
+      patience_(patience) {}
 
 Separator::~Separator() {
-  if (stream_) {
-    context_->TryCancel();
-    Close();
+  if (stream_) Close(system_clock::now());
+  queue_.Shutdown();
+  void* tag;
+  bool ok;
+  while (queue_.Next(&tag, &ok)) {
   }
 }
 
@@ -22,37 +30,75 @@ v1::SeparateResponse Separator::Separate(const v1::Node& node, const v1::Options
   v1::SeparateRequest request;
   *request.mutable_node() = node;
   *request.mutable_options() = options;
-  for (int attempt = 1;; ++attempt) {
+  const Time deadline = system_clock::now() + patience_.call;
+  Time give_up = deadline;
+  for (milliseconds pause = kFirstPause;; pause = std::min(2 * pause, kLongestPause)) {
     const bool was_open = stream_ != nullptr;
-    if (!was_open) {
-      context_ = std::make_unique<grpc::ClientContext>();
-      if (!token_.empty()) context_->AddMetadata("authorization", "Bearer " + token_);
-      stream_ = stub_->SeparateStream(context_.get());
-      *request.mutable_problem() = problem_;
-    }
+    if (!was_open) *request.mutable_problem() = problem_;
     v1::SeparateResponse response;
-    if (stream_->Write(request) && stream_->Read(&response)) return response;
+    if (was_open || Open(deadline)) {
+      stream_->Write(request, this);
+      if (Await(deadline)) {
+        stream_->Read(&response, this);
+        if (Await(deadline)) return response;
+      }
+    }
 
+    const grpc::Status status = Close(deadline);
+    const Time now = system_clock::now();
+    if (now >= deadline) throw std::runtime_error("cutserver: no reply within the deadline");
+    give_up = std::min(give_up, now + patience_.retry);
     // A stream that was open may only have been idle for too long.
-    const grpc::Status status = Close();
-    if (attempt == kAttempts || !(was_open || status.error_code() == grpc::StatusCode::UNAVAILABLE)) {
+    if (!was_open && (now >= give_up || status.error_code() != grpc::StatusCode::UNAVAILABLE)) {
       throw std::runtime_error("cutserver: " + status.error_message());
     }
-    std::this_thread::sleep_for(std::chrono::milliseconds(10 << attempt));
+    std::this_thread::sleep_for(pause);
   }
 }
 
-grpc::Status Separator::Close() {
-  const grpc::Status status = stream_->Finish();
+bool Separator::Open(Time deadline) {
+  context_ = std::make_unique<grpc::ClientContext>();
+  if (!token_.empty()) context_->AddMetadata("authorization", "Bearer " + token_);
+  stream_ = stub_->AsyncSeparateStream(context_.get(), &queue_, this);
+  return Await(deadline);
+}
+
+// Waits for the one operation in hand. At the deadline the stream is cancelled, which ends that operation.
+bool Separator::Await(Time deadline) {
+  void* tag;
+  bool ok = false;
+  if (queue_.AsyncNext(&tag, &ok, deadline) == grpc::CompletionQueue::GOT_EVENT) return ok;
+  context_->TryCancel();
+  queue_.Next(&tag, &ok);
+  return false;
+}
+
+grpc::Status Separator::Close(Time deadline) {
+  grpc::Status status;
+  stream_->Finish(&status, this);
+  Await(deadline);
   stream_.reset();
   return status;
 }
 
-std::shared_ptr<grpc::Channel> Connect(const std::string& address) {
+std::shared_ptr<grpc::Channel> Connect(const std::string& address, const Tls& tls) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1'000);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1'000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 20'000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 10'000);
+  arguments.SetInt("grpc.http2.ping_timeout_ms", 10'000);  // newer versions of gRPC read this one
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  for (const char* loopback : {"127.", "localhost:", "[::1]"}) {
+    if (address.rfind(loopback, 0) == 0) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  }
+  const bool is_secure = tls.on || !tls.roots.empty() || !tls.certificate.empty();
+  return grpc::CreateCustomChannel(
+      address,
+      is_secure ? grpc::SslCredentials({tls.roots, tls.key, tls.certificate}) : grpc::InsecureChannelCredentials(),
+      arguments);
 }
 
 }  // namespace cutclient

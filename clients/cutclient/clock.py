@@ -19,6 +19,7 @@ class Clock:
         self.began = time.perf_counter() - spent
         self.interrupted = False
         self.is_interrupted_elsewhere: Callable[[], bool] | None = None  # as by a signal that SCIP has caught
+        self.on_work: Callable[[float], None] | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -35,6 +36,11 @@ class Clock:
     def excuse(self, seconds: float) -> None:
         """Do not count this time, which went on starting up."""
         self.began += seconds
+
+    def charge(self, seconds: float) -> None:
+        """Note counted work, in seconds of a typical core. Whoever shares the core by it may take a turn here."""
+        if self.on_work:
+            self.on_work(seconds)
 
     def check(self) -> None:
         if ending := self.ending:

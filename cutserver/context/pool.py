@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cutserver.arrays import Floats
 from cutserver.context.box import Box, local_bound, local_bounds, magnitude
 from cutserver.numerics.rounding import INF, add_down, add_up, mul_up, product_error, sum_error
-from cutserver.runtime.jit import helper, inline, new_record
+from cutserver.runtime.jit import helper, inline, new_record, new_records
 
 _NEGLIGIBLE = 1e-11  # of the leading coefficient: an entry that can move the cut less is not worth a nonzero
 _COMFORT = 2.0**20  # coefficients within this factor of 1 need no scaling
@@ -60,7 +60,7 @@ def new_pool(columns: int, cuts: int) -> Pool:
     entries = 4 * cuts
     return Pool(
         new_record(STATE),
-        np.empty(cuts, RECORD),
+        new_records(cuts, RECORD),
         np.empty(entries, np.int32),
         np.empty(entries),
         np.empty(columns),

@@ -7,6 +7,7 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners, starts
 from cutserver.context.lines import link, list_by_rarer_factor
+from cutserver.expressions.curves.chains import Curves, find_curves
 from cutserver.expressions.graph import graph_of
 from cutserver.geometry.network import Network, network_of
 from cutserver.numerics.curvature import certify
@@ -88,6 +89,15 @@ class Structure:
     def network(self) -> Network:
         """The graph of all products and squares."""
         return network_of(Products(*map(np.concatenate, zip(self.products, self.squares, strict=True))), self.columns)
+
+    @cached_property
+    def curves(self) -> Curves | None:
+        problem = self.problem
+        if not (
+            self.graph or len(self.powers.z) or len(self.monomials.z) or (self.rows.lower == self.rows.upper).any()
+        ):
+            return None
+        return find_curves(with_products(problem.monomials, problem.products), self.graph, self.rows, self.integer)
 
     @cached_property
     def _listing(self) -> tuple[Ints, Ints]:

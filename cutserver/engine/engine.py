@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +15,11 @@ from cutserver.context.lines import widened
 from cutserver.context.structure import Structure
 from cutserver.engine.advice import Adviser
 from cutserver.engine.selection import Selector
+from cutserver.engine.substitution import Substitution
 from cutserver.engine.tightening.tightener import Tightener
 from cutserver.engine.violations import Violations
 from cutserver.families import FAMILIES
+from cutserver.linearised.finding import find_products
 from cutserver.numerics.rounding import INF, clamp
 from cutserver.options import DEFAULTS, LATER_FAMILIES, Family, Options
 from cutserver.problem import Node, Problem, refuse_nan, shaped_node
@@ -24,6 +27,7 @@ from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, FamilyStatistics, 
 from cutserver.runtime.jit import inline, kernel
 
 _NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
+_FOR_LINEARISED = frozenset({Family.ODD_CYCLE, Family.RLT, Family.MULTILINEAR})
 
 
 @inline
@@ -212,6 +216,26 @@ class Engine:
                     statistics.append(FamilyStatistics(family, found, lost, time.perf_counter() - began))
                 else:
                     separate(call)
+            if not call.starting and options.max_cuts and self._linearised:
+                statistics += self._separate_linearised(*self._linearised, options)
             if not state["full"]:
                 return tuple(statistics)
             call.grow()
+
+    @cached_property
+    def _linearised(self) -> "tuple[Engine, Substitution] | None":
+        found = find_products(self.problem) if len(self.problem.integer) and len(self.problem.rows.lower) else None
+        return found and (Engine(found.problem), Substitution(found))
+
+    def _separate_linearised(
+        self, engine: "Engine", substitution: Substitution, options: Options
+    ) -> tuple[FamilyStatistics, ...]:
+        """Cuts on the products that the rows spell. They rest on the problem's own bounds, so they hold globally."""
+        call, families = self._call, _FOR_LINEARISED.intersection(options.families or _FOR_LINEARISED)
+        if not families:
+            return ()
+        node = Node(substitution.lifted(call.box.point))
+        result = engine.separate(node, replace(options, families=families, tighten=False, advise=False), call.is_wanted)
+        substitution.add(result.cuts, call.box, call.pool)
+        call.pool.state["lost"] += result.limited
+        return result.statistics

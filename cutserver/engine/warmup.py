@@ -43,11 +43,15 @@ def _run(options: Options) -> None:
         products=Products(np.arange(4, 10), [0, 1, 0, 2, 0, 4], [1, 2, 3, 3, 0, 2]),
         monomials=Monomials([10], [0, 3], [0, 1, 2]),
         quadratics=Quadratics([11], [0, 1], [1], [1], [1.0]),
-        expressions=Expressions([12], [1], [Operator.COLUMN, Operator.SIN], [0, 0], [0, 0], [0, 0]),
+        expressions=Expressions([12], [2], [Operator.COLUMN, Operator.SIN, Operator.EXP], [0, 0, 1], [0] * 3, [0] * 3),
         rows=Rows([0, 2], [0, 1], [1, 1], [0], [1.5]),
         objective=np.cos(np.arange(13)),
     )
     Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
+    if Family.ODD_CYCLE in options.families:
+        # Two products as rows: z ≥ x + y − 1.
+        rows = Rows([0, 3, 6], [0, 1, 3, 1, 2, 4], [1, 1, -1] * 2, [-np.inf] * 2, [1, 1])
+        Engine(Problem(np.zeros(5), np.ones(5), integer=[0, 1, 2], rows=rows)).separate(Node(np.ones(5)), options)
 
 
 @cache

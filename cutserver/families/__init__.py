@@ -12,6 +12,7 @@ from cutserver.context.structure import Structure
 from cutserver.families import (
     convex,
     eigenvector,
+    envelope,
     expression,
     hull,
     lifted_tangent,
@@ -45,6 +46,7 @@ FAMILIES = {
     Family.MULTILINEAR: Entry(multilinear.prepare, starts=True, encloses=True),
     Family.COMPOSITE: Entry(composite.prepare, encloses=True),
     Family.EXPRESSION: Entry(expression.prepare, starts=True),
+    Family.ENVELOPE: Entry(envelope.prepare, starts=True),
     Family.ODD_CYCLE: Entry(odd_cycle.prepare, encloses=True),
     Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
     Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),

@@ -85,6 +85,11 @@ def _interpreted(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
+def new_records(count: int, kind: np.dtype) -> Any:
+    """Records whose fields a kernel reads as attributes, not yet filled."""
+    return np.empty(count, np.dtype((np.record, kind)) if config.DISABLE_JIT else kind)
+
+
 def new_record(kind: np.dtype) -> Any:
     """A zeroed record whose fields a kernel reads as attributes. Python reads them by name, and `.base[0]` is all."""
     return np.zeros(1, np.dtype((np.record, kind)) if config.DISABLE_JIT else kind)[0]

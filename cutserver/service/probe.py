@@ -20,7 +20,8 @@ def is_serving() -> bool:
             # The probe holds no certificate. The port opens only once the kernels are ready, so that is the test.
             socket.create_connection((host, port), _TIMEOUT).close()
             return True
-        with grpc.insecure_channel(f"[{host}]:{port}" if ":" in host else f"{host}:{port}") as channel:
+        address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:  # It is this very machine.
             reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(), timeout=_TIMEOUT)
     except (OSError, grpc.RpcError):
         return False

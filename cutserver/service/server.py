@@ -51,7 +51,7 @@ def serve(settings: Settings, on_ready: Callable[[], None], is_wanted: Callable[
             ("grpc.max_receive_message_length", limits.max_message_bytes),
             # Find vanished clients, and let live ones check on us.
             ("grpc.keepalive_time_ms", 30_000),
-            ("grpc.keepalive_timeout_ms", 20_000),
+            ("grpc.http2.ping_timeout_ms", 20_000),
             ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
         ],
     )

@@ -1,13 +1,16 @@
 """Start the service: one process, or several that share a port under one that replaces those that die."""
 
+import errno
 import multiprocessing
 import os
+import re
 import socket
 import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from prometheus_client import multiprocess
@@ -21,6 +24,7 @@ from cutserver.service.settings import Settings, StartError, split_address
 from cutserver.text import is_loopback
 
 _PROCESSES = multiprocessing.get_context("spawn")  # gRPC does not survive a fork
+_SOCKETS = Path("/proc/net/unix")
 
 
 def _claim(address: str) -> socket.socket:
@@ -32,8 +36,29 @@ def _claim(address: str) -> socket.socket:
         claim.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         claim.bind(place)
     except (OSError, UnicodeError) as error:
-        raise StartError(f"cannot listen on {address}: {getattr(error, 'strerror', error)}") from None
+        is_taken = getattr(error, "errno", None) == errno.EADDRINUSE
+        cause = f"{'the port is taken: ' * is_taken}{getattr(error, 'strerror', error)}"
+        raise StartError(f"cannot listen on {address}: {cause}") from None
     return claim
+
+
+def _reserve(address: str, host: str, port: int) -> socket.socket:
+    """Workers bind with SO_REUSEPORT, so Linux would let another server's workers join them. This name keeps those out.
+
+    An abstract socket belongs to the network namespace, as the port does, and goes with the process.
+    """
+    prefix, lock = f"cutserver/{port}/", socket.socket(socket.AF_UNIX)
+    try:
+        lock.bind(f"\0{prefix}{host}")
+    except OSError:
+        is_taken = True
+    else:
+        hosts = set(re.findall(rf"@{prefix}(\S+)", _SOCKETS.read_text(errors="replace") if _SOCKETS.exists() else ""))
+        is_taken = len(hosts) > 1 and not hosts.isdisjoint(("0.0.0.0", "::"))
+    if is_taken:
+        lock.close()
+        raise StartError(f"cannot listen on {address}: the port is taken by another cutserver")
+    return lock
 
 
 def run(settings: Settings) -> None:
@@ -44,6 +69,8 @@ def run(settings: Settings) -> None:
         settings = replace(settings, listen=f"{settings.listen.rpartition(':')[0]}:{claim.getsockname()[1]}")
         if not is_loopback(claim.getsockname()[0]) and not (secure or settings.token_file):
             logs.warning("listening beyond loopback with no TLS and no token: anyone who reaches the port can use it")
+        if sys.platform == "linux" and settings.workers > 1:
+            stack.enter_context(_reserve(settings.listen, *claim.getsockname()[:2]))
         if sys.platform != "linux":
             claim.close()  # Only Linux lets a second socket bind a port that the first does not listen on.
         if settings.metrics and settings.workers > 1:

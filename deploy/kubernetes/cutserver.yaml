@@ -13,20 +13,23 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9090"
     spec:
-      terminationGracePeriodSeconds: 30
+      terminationGracePeriodSeconds: 40 # the pause below, and 25 s for the calls in hand
       automountServiceAccountToken: false
       securityContext:
         runAsNonRoot: true
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: cutserver
-          image: cutserver:0.1.0 # build it, push it to your registry, and name it here
+          image: cutserver:0.2.0 # build it, push it to your registry, and name it here
           env:
             - { name: CUTSERVER_METRICS, value: "0.0.0.0:9090" }
-            - { name: CUTSERVER_MAX_MEMORY_BYTES, value: "2500000000" }
+            - { name: CUTSERVER_MAX_MEMORY_BYTES, value: "2500000000" } # The default, 8 GiB, is over the limit below.
           ports:
             - { name: grpc, containerPort: 50051 }
             - { name: metrics, containerPort: 9090 }
+          lifecycle:
+            preStop: # Serve on until the Service has stopped sending new connections here.
+              exec: { command: [sleep, "10"] }
           resources:
             requests: { cpu: "1", memory: 1Gi }
             limits: { memory: 4Gi }

@@ -112,7 +112,7 @@ def judge_replies(service, case, number, judged):
     with service.open(problem) as separator:
         for turn in range(6):
             options = Options(
-                families=random.choice(list(Family), 3) if turn >= 4 else (),
+                families=random.choice(list(Family), 3) if turn >= 4 else Family if turn == 3 else (),
                 min_efficacy=0.0,
                 max_coefficient_ratio=random.choice([1e9, np.inf]),
                 tighten=bool(random.integers(2)),

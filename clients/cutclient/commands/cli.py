@@ -11,11 +11,13 @@ from cutclient.commands.plot import plot
 from cutclient.commands.separate import separate
 from cutclient.commands.solve import solve
 from cutclient.errors import ServiceUnavailable, SolutionExcluded
+from cutserver import __version__
 from cutserver.errors import CutServerError
 from cutserver.text import printable
 
 app = typer.Typer(
-    help="Solve nonconvex models with cutserver's cuts, call it, load it, or draw what it does.",
+    help="Solve nonconvex models with cutserver's cuts, call it, load it, or draw what it does. "
+    "As an AMPL solver: cutclient STUB -AMPL [key=value ...].",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -35,7 +37,14 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(prog_name="cutclient")
+        if sys.argv[1:] in (["-v"], ["--version"]):
+            print(f"cutclient {__version__}")
+        elif "-AMPL" in sys.argv:
+            from cutclient.commands import ampl
+
+            ampl.run(sys.argv[1:])
+        else:
+            app(prog_name="cutclient")
     except (CutServerError, OSError) as error:
         _say(error)
         sys.exit(3 if isinstance(error, ServiceUnavailable) else 1 if isinstance(error, SolutionExcluded) else 2)

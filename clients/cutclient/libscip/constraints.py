@@ -32,11 +32,16 @@ def sides_of(scip: int, constraint: int) -> tuple[float, float]:
     return calls.SCIPconsGetLhs(scip, constraint, found), calls.SCIPconsGetRhs(scip, constraint, found)
 
 
+def size_of(scip: int, constraint: int) -> int:
+    count = c_int()
+    check(library().SCIPgetConsNVars(scip, constraint, count, c_uint()), "count a constraint's variables")
+    return count.value
+
+
 def variables_in(scip: int, constraint: int) -> list[int]:
-    count, found = c_int(), c_uint()
-    check(library().SCIPgetConsNVars(scip, constraint, count, found), "count a constraint's variables")
-    variables = (c_void_p * count.value)()
-    check(library().SCIPgetConsVars(scip, constraint, variables, count, found), "list a constraint's variables")
+    count = size_of(scip, constraint)
+    variables = (c_void_p * count)()
+    check(library().SCIPgetConsVars(scip, constraint, variables, count, c_uint()), "list a constraint's variables")
     return list(variables)
 
 

@@ -1,4 +1,4 @@
-"""A problem of any size that reaches every family, with feasible points to check cuts against."""
+"""A problem of any size that reaches every family but SEMIDEFINITE, with feasible points to check cuts against."""
 
 from collections.abc import Callable
 
@@ -7,13 +7,14 @@ import numpy as np
 from cutserver.arrays import Floats
 from cutserver.problem import Expressions, Monomials, Operator, Problem, Products, Quadratics, Rows
 
-# One block of twelve terms. a, b and c have all their products, and a + b ≤ 1.2. x·y is bounded in one orthant, and
-# u·v across zero. Then come a²·b², a·b·c, exp(x)·y and x² + x·y + y².
+# One block of thirteen terms. a, b and c have all their products, and a + b ≤ 1.2. x·y is bounded in one orthant, and
+# u·v across zero. Then come a²·b², a·b·c, exp(x)·y, x² + x·y + y² and u·sin(u).
 _A, _B, _C, _X, _Y, _U, _V = range(7)
 _PRODUCTS = np.array([(_A, _B), (_A, _C), (_B, _C), (_A, _A), (_B, _B), (_C, _C), (_X, _Y), (_U, _V), (10, 11)])
-_TERMS, _COLUMNS = 12, 19
-_LOWER = [0, 0, 0, 0, 0, -1, -2, *[-np.inf] * 6, 0.2, -1, *[-np.inf] * 4]
-_UPPER = [1, 1, 1, 1, 1, 3, 2, *[np.inf] * 6, 0.7, 2, *[np.inf] * 4]
+_TERMS, _COLUMNS = 13, 20
+_OPERATORS = ("COLUMN", "COLUMN", "EXP", "MULTIPLY", "COLUMN", "SIN", "MULTIPLY")
+_LOWER = [0, 0, 0, 0, 0, -1, -2, *[-np.inf] * 6, 0.2, -1, *[-np.inf] * 5]
+_UPPER = [1, 1, 1, 1, 1, 3, 2, *[np.inf] * 6, 0.7, 2, *[np.inf] * 5]
 
 
 def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats], Callable[[], Floats]]:
@@ -25,7 +26,7 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
     def each(*columns: int) -> np.ndarray:
         return (first + np.array(columns)).ravel()
 
-    vertex = 4 * np.arange(blocks)[:, None]
+    vertex = 7 * np.arange(blocks)[:, None]
     problem = Problem(
         np.concatenate([np.tile(_LOWER, blocks), np.zeros(3 * spare)]),
         np.concatenate([np.tile(_UPPER, blocks), np.ones(3 * spare)]),
@@ -39,12 +40,12 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
             each(18), 3 * np.arange(blocks + 1), each(_X, _X, _Y), each(_X, _Y, _Y), np.ones(3 * blocks)
         ),
         expressions=Expressions(
-            each(17),
-            vertex.ravel() + 3,
-            np.tile([Operator.COLUMN, Operator.COLUMN, Operator.EXP, Operator.MULTIPLY], blocks),
-            np.hstack([first + _X, first + _Y, vertex, vertex + 2]).ravel(),
-            np.repeat(vertex + 1, 4),
-            np.zeros(4 * blocks),
+            each(17, 19),
+            np.hstack([vertex + 3, vertex + 6]).ravel(),
+            np.tile([Operator[name] for name in _OPERATORS], blocks),
+            np.hstack([first + _X, first + _Y, vertex, vertex + 2, first + _U, vertex + 4, vertex + 5]).ravel(),
+            (vertex + np.array([0, 0, 0, 1, 0, 0, 4])).ravel(),
+            np.zeros(7 * blocks),
         ),
         rows=Rows(
             2 * np.arange(blocks + 1), each(_A, _B), np.ones(2 * blocks), np.full(blocks, -np.inf), np.full(blocks, 1.2)
@@ -66,7 +67,7 @@ def synthetic(terms: int, seed: int = 0) -> tuple[Problem, Callable[[], Floats],
         block[_V] = np.clip(between(*np.sort([-1 / u, 2 / u], axis=0).clip(-2, 2)), -2, 2)
         for at, (left, right) in enumerate(_PRODUCTS, 7):
             block[at] = block[left] * block[right]
-        block[16:] = a * b * c, np.exp(x) * y, x * x + x * y + y * y
+        block[16:] = a * b * c, np.exp(x) * y, x * x + x * y + y * y, u * np.sin(u)
         factors = random.random((spare, 2))
         return np.concatenate([block.T.ravel(), np.column_stack([factors, factors.prod(axis=1)]).ravel()])
 

@@ -59,9 +59,14 @@ class Columns:
         self.rows: list[tuple[Linear, float, float]] = []
         self.monomials: dict[Monomial, int] = {}
         self._by_vertex: dict[int, int] = {}
+        self._source: dict[int, int | None] = {}
         self._forms: dict[int, Form] = {}
         self._graph: list[tuple[int, int, int, float]] = []
         self._roots: dict[int, int] = {}
+
+    def source_of(self, column: int) -> int | None:
+        """The one variable that a column depends on, if there is just one."""
+        return self._source.get(column) if column in self.operands else column
 
     def of_sum(self, linear: Linear) -> int:
         vertex = self._dag.sum(
@@ -146,6 +151,8 @@ class Columns:
         column = self._by_vertex[vertex] = len(self.vertex)
         self.vertex.append(vertex)
         self.operands[column] = operands
+        if len(sources := set(map(self.source_of, operands))) == 1:
+            self._source[column] = sources.pop()
         return column
 
     def _vertex_of(self, monomial: Monomial) -> int:

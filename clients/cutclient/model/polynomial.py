@@ -13,6 +13,7 @@ from cutserver.problem import Operator
 Polynomial = dict[Monomial, float]
 
 _LARGEST_FORM = 500  # columns; larger ones take too long to certify
+_LONGEST_CURVE = 15  # terms; the service follows equations of up to 16 columns
 _FLAT, _DEFINITE = 1e-13, 1e-7  # eigenvalues relative to the largest, with room inside the service's own thresholds
 
 
@@ -53,7 +54,22 @@ class Expander:
             self._clock.check()
             if not (taken and degree(monomial) == 2 and (monomial[0][0], monomial[-1][0]) in taken):
                 linear[self._columns.of_monomial(monomial) if monomial else ONE] += weight
-        return dict(linear)
+        return self._gather_curves(linear)
+
+    def _gather_curves(self, linear: Linear) -> Linear:
+        """Give one column to the terms of a sum that are functions of the same variable, so that they are one curve."""
+        groups: dict[int, Linear] = defaultdict(dict)
+        for column, weight in linear.items():
+            if column in self._columns.operands and (source := self._columns.source_of(column)) is not None:
+                groups[source][column] = weight
+        gathered = dict(linear)
+        for group in groups.values():
+            if 1 < len(group) <= _LONGEST_CURVE:
+                for column in group:
+                    del gathered[column]
+                curve = self._columns.of_sum(group)
+                gathered[curve] = gathered.get(curve, 0.0) + 1.0
+        return gathered
 
     def _combine(self, vertex: Vertex, operands: list[Polynomial]) -> Polynomial:
         result: Polynomial = defaultdict(float)

@@ -13,6 +13,7 @@ from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment
 from cutclient.scip.callbacks import NAME
 from cutclient.scip.heuristic import Heuristic
+from cutclient.scip.linearised import LinearisedSeparator
 from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.report import Report
 from cutclient.scip.separator import CutSeparator
@@ -49,6 +50,7 @@ def attach(model: Any, start: Start, families: Iterable[Family | str], original:
     if shape.has_products:
         start.reach()
     CutSeparator(attachment).include(model)
+    LinearisedSeparator(attachment).include(model)
     Heuristic(attachment).include(model)
     Relaxator(attachment).include(model)
     attachment.adapt_to(shape)

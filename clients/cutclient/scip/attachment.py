@@ -1,5 +1,6 @@
 """What the plugins of one strengthened model share: the service, the clock, the settings and the report."""
 
+import math
 import threading
 import time
 import warnings
@@ -49,6 +50,7 @@ class Attachment:
         self._copy_callback: Any = None
         self.is_known = original is not None  # so it cannot change between the call and the solve
         self._given = original
+        self.pause_at, self.has_paused = math.inf, False  # by counted work, for a caller that will resume the solve
         self._original: Original | None = None
 
     def adapt_to(self, shape: Shape) -> None:
@@ -77,6 +79,13 @@ class Attachment:
         model = self.model
         rows = model.getNLPRows()
         return model.getNLPIterations() * (_ITERATION + _ITERATION_ROW * rows) + _NODE * model.getNTotalNodes()
+
+    def pause_if_due(self, work: float) -> bool:
+        """A solve that rests on the semidefinite bound, or on dense cuts, is never paused."""
+        if work >= self.pause_at and not self.shape.is_dense and self.model.getParam("lp/solvefreq") > 0:
+            self.has_paused = True
+            self.model.interruptSolve()
+        return self.has_paused
 
     def service(self, is_urgent: bool = False) -> Service | None:
         """None while it is not yet worth starting, or is still starting."""

@@ -28,6 +28,8 @@ class Heuristic(Plugin, pyscipopt.Heur):
     def heurexec(self, timing: int, is_infeasible: bool) -> Any:
         attachment, model = self.attachment, self.model
         work = attachment.work_so_far()
+        if attachment.pause_if_due(work):
+            return RESULT.DIDNOTRUN
         if work < self._due or is_infeasible or not attachment.shape.is_nonlinear:
             return RESULT.DIDNOTRUN
         has_point = timing != _TIMING.BEFORENODE and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL

@@ -12,6 +12,7 @@ from cutclient.libscip import expressions
 from cutclient.libscip.lp import Variables
 from cutclient.model.columns import rows_from
 from cutclient.scip.callbacks import global_bounds
+from cutclient.scip.curves import CurveWriter
 from cutserver.arrays import starts
 from cutserver.errors import InvalidRequest
 from cutserver.problem import Monomials, Problem
@@ -26,17 +27,19 @@ class Mapping:
     def __init__(self, model: Any, scip: int) -> None:
         self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
         self._column: dict[int, int] = {}
+        self._curves = CurveWriter(self._number, self._known.__contains__)
         terms = self._terms(scip)
+        curves = self._curves.table(taken={term[0] for term in terms})
         ends = np.abs(global_bounds([self._known[pointer] for pointer in self._column]))
         self.widest = float(ends[np.isfinite(ends)].max(initial=0.0))  # of the terms' finite bounds
         rows = self._rows(model) if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
         self.native = Variables(scip, list(self._column))
         self.problem: Problem | None = None
-        if not any(len(factors) > 1 for _, factors, _ in terms):
+        if not (curves or any(len(factors) > 1 for _, factors, _ in terms)):
             return
-        factors = np.array([factor for _, listed, _ in terms for factor in listed])
-        start = starts(np.array([len(listed) for _, listed, _ in terms]))
+        factors = np.array([factor for _, listed, _ in terms for factor in listed], np.int64).reshape(-1, 2)
+        start = starts(np.array([len(listed) for _, listed, _ in terms], np.int64))
         try:
             self.problem = Problem(
                 *global_bounds(self.variables),
@@ -44,6 +47,7 @@ class Mapping:
                 monomials=Monomials(
                     [term[0] for term in terms], start, factors[:, 0], factors[:, 1], [term[2] for term in terms]
                 ),
+                expressions=curves,
                 rows=rows_from(rows),
             )
         except InvalidRequest:
@@ -57,6 +61,7 @@ class Mapping:
         terms = []
         factor: dict[int, tuple[int, int]] = {}  # by expression: a variable, and the power of it that it is
         for part in expressions.walk(map(expressions.root_of, expressions.active_constraints(scip))):
+            self._curves.visit(part)
             own, scale = expressions.column_of(part.pointer), 1.0
             listed = [factor[child] for child in part.children if child in factor]
             if len(listed) < len(part.children) or part.kind not in ("pow", "prod"):

@@ -1,7 +1,11 @@
 """What `strengthen` tells its caller."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
+
+from cutserver.options import Family
+from cutserver.result import Cuts
 
 
 @dataclass
@@ -16,6 +20,12 @@ class Report:
     settings: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None  # why SCIP was left to finish alone
     solutions: int = 0  # that our search found and SCIP took
+
+    def count(self, cuts: Cuts) -> None:
+        """One call, and its cuts."""
+        self.calls += 1
+        for family, count in Counter(cuts.family.tolist()).items():
+            self.cuts[Family(family).label] = self.cuts.get(Family(family).label, 0) + count
 
     def __str__(self) -> str:
         if not self.calls and not self.solutions:

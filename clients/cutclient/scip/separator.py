@@ -11,7 +11,7 @@ from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guard
 from cutclient.scip.pacing import Pacing
 from cutclient.scip.remedies import SteepRows, lock_at_poles
 from cutclient.scip.shape import shape_of
-from cutserver.options import Family, Options
+from cutserver.options import Options
 
 if TYPE_CHECKING:
     from cutclient.scip.mapping import Mapping
@@ -21,7 +21,7 @@ _CUTS_A_ROUND = (50, 2000)  # between these, one a term
 _WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
 _RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
 _EFFICACY = 1e-4  # SCIP's own threshold
-_LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector")
+_LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector", "envelope")
 
 
 class CutSeparator(Plugin, pyscipopt.Sepa):
@@ -88,13 +88,11 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         report, (lower, upper) = self.attachment.report, local_bounds(mapping.variables)
         result = separator.separate(mapping.native.current_values(), lower, upper)
         outcome = apply_bounds(self.model, mapping.variables, result, lower, upper)
-        report.calls += 1
+        report.count(result.cuts)
         report.bounds += outcome == RESULT.REDUCEDDOM
         self._pacing.called(outcome == RESULT.CUTOFF, len(result.cuts) > 0)
         if outcome == RESULT.CUTOFF or not len(result.cuts):
             return outcome
-        for family, count in zip(*np.unique(result.cuts.family, return_counts=True), strict=True):
-            report.cuts[Family(family).label] = report.cuts.get(Family(family).label, 0) + int(count)
         # SCIP's own selection would pass few of the many similar cuts that a dense model needs.
         force = self.attachment.shape.is_dense
         is_cut_off = add_cuts(

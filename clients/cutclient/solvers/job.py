@@ -27,6 +27,7 @@ from cutclient.primal.incumbent import allowance
 from cutclient.solvers.doubts import beyond_scip, doubt_about, tightened
 from cutclient.solvers.native import Native
 from cutclient.solvers.outcome import Outcome, Solution, Verdict
+from cutclient.solvers.relay import Relay
 from cutclient.solvers.run import Progress, Run, Settings
 from cutserver.arrays import Floats
 
@@ -118,7 +119,10 @@ class Job:
             if not doubt:
                 self._native = Native(core, self._start if self._solver == "scip" else None, run)
         if self._native and not doubt:
-            verdict = self._native.solve()
+            if self._solver == "scip":
+                verdict = Relay(core, self._native, self._start, run).solve()
+            else:
+                verdict = self._native.solve()
             if verdict.x is not None:
                 verdict = verdict._replace(x=tightened(core, verdict.x))
             doubt = doubt_about(verdict, core, run.settings.gap)
@@ -129,9 +133,8 @@ class Job:
                 if doubt
                 else verdict
             )
-        if doubt or (
-            verdict.status in ("infeasible", "unbounded") and not self._second_opinion_agrees(verdict, program, run)
-        ):
+        needs_checking = verdict.status in ("infeasible", "unbounded") and not verdict.finished_by
+        if doubt or (needs_checking and not self._second_opinion_agrees(verdict, program, run)):
             return self._by_lifting(program, "bnb", run, margin, verdict.x)
         return verdict
 

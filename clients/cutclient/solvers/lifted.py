@@ -17,12 +17,17 @@ from cutserver.arrays import Floats
 
 def solve_lifted(program: Program, solver: str, service: Service, run: Run, known: Floats | None = None) -> Verdict:
     """The program has only core vertices and no logical constraints. `known` is a point that may be a solution."""
+    lifted, primal = prepare(program, run, known)
+    with closing(Link(lifted, service, run)) as link:
+        verdict = Search(link, primal).solve() if solver == "bnb" else solve_with_handler(link, primal)
+    return verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+
+
+def prepare(program: Program, run: Run, known: Floats | None) -> tuple[Lifted, PrimalSearch]:
     settings = run.settings
     lifted = Lifted(fold_objective(program), settings.grouping, settings.reduced, run)
     primal = PrimalSearch(lifted.program, run, settings.gap)
     for point in (program.start, known):
         if point is not None and len(point) == len(program.lower):
             primal.incumbent.offer(point)
-    with closing(Link(lifted, service, run)) as link:
-        verdict = Search(link, primal).solve() if solver == "bnb" else solve_with_handler(link, primal)
-    return verdict._replace(x=None if verdict.x is None else lifted.program.restore(verdict.x))
+    return lifted, primal

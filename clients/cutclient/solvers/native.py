@@ -18,6 +18,7 @@ from cutclient.solvers.to_scip import to_scip
 from cutserver.arrays import Floats, as_bound
 from cutserver.options import Family
 
+PAUSED = "paused"
 _REPAIR_SECONDS = 0.5
 
 
@@ -28,27 +29,41 @@ class Native:
         self._program, self._run = program, run
         self.model, variables = to_scip(program, run)
         self._variables = Variables(handle(self.model), [variable.ptr() for variable in variables])
-        is_same = self.model.getNVars() == len(program.lower)
-        self._report = (
-            attach(self.model, start, run.settings.families, program if is_same else None).report if start else None
-        )
+        self._own = variables if self.model.getNVars() == len(program.lower) else None
+        self._attachment = start and attach(self.model, start, run.settings.families, program if self._own else None)
+        self._counted: dict[str, int] = {}
 
-    def solve(self) -> Verdict:
-        model, run = self.model, self._run
+    def offer(self, x: Floats) -> None:
+        """Give a paused solve a solution, which SCIP checks."""
+        if self._own:
+            solution = self.model.createOrigSol()
+            for variable, value in zip(self._own, x.tolist(), strict=True):
+                self.model.setSolVal(solution, variable, value)
+            self.model.trySol(solution, printreason=False)
+
+    def solve(self, work: float = math.inf) -> Verdict:
+        """With the service, the status is PAUSED once this much more counted work is done."""
+        model, run, attachment = self.model, self._run, self._attachment
+        if attachment:
+            attachment.pause_at = work + (attachment.work_so_far() if attachment.has_paused else 0.0)
+            attachment.has_paused = False
         try:
             optimize(model, run, self._program.sense, self._count_cuts)
         except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
             return Verdict("unresolved", f"SCIP stopped: {error}", None, -math.inf, -math.inf, 0)
         self._count_cuts()
         status = "interrupted" if run.interrupted else STATUSES.get(model.getStatus(), "unresolved")
+        if status == "interrupted" and attachment and attachment.has_paused and not run.interrupted:
+            status = run.ending or PAUSED
         reason = None if status != "unresolved" else f"SCIP ended with the status {model.getStatus()}"
         bound, nodes = as_bound(model.getDualbound()), model.getNTotalNodes()
         root = as_bound(model.getDualboundRoot()) if nodes > 1 else bound
         return Verdict(status, reason, self._best_solution(), bound, min(root, bound), nodes)
 
     def _count_cuts(self) -> None:
-        for label, count in self._report.cuts.items() if self._report else ():
-            self._run.cuts[Family._parse(label, "report.cuts")] = count
+        for label, count in self._attachment.report.cuts.items() if self._attachment else ():
+            self._run.cuts[Family._parse(label, "report.cuts")] += count - self._counted.get(label, 0)
+            self._counted[label] = count
 
     def _best_solution(self) -> Floats | None:
         """If undoing SCIP's presolve has left it outside the tolerance, a local solve repairs it."""

@@ -26,12 +26,14 @@ STATUSES = {
 def optimize(model: Any, run: Run, sense: float, refresh: Callable[[], None] = lambda: None) -> None:
     """Minimise within the run's limits, reporting progress. `refresh` brings the run up to date before each report."""
     settings = run.settings
-    model.setParam("limits/time", 0.0 if run.ending else min(run.seconds_left, 1e20))
+    is_resumed = model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM
+    spent = model.getSolvingTime() if is_resumed else 0.0
+    model.setParam("limits/time", 0.0 if run.ending else min(spent + run.seconds_left, 1e20))
     model.setParam("limits/gap", min(settings.gap, 1e19))
     model.setParam("limits/absgap", min(settings.gap, 1e19))
     if settings.node_limit is not None:
         model.setParam("limits/totalnodes", min(settings.node_limit, 2**62))
-    if run.progress:
+    if run.progress and not is_resumed:
 
         def show(model: Any, event: Any) -> None:
             objective, bound = as_bound(model.getPrimalbound()), as_bound(model.getDualbound())

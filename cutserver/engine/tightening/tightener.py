@@ -13,11 +13,14 @@ from cutserver.arrays import Floats
 from cutserver.context.box import Box
 from cutserver.context.call import Call, NodeRows
 from cutserver.engine.tightening import sweeps
+from cutserver.engine.tightening.curves import sweep_curves
 from cutserver.engine.tightening.domain import PROGRESS, Domain, confine, restart, start_from
+from cutserver.expressions.curves.lowest import new_scratch
 from cutserver.runtime.jit import new_record
 
 _MAX_ROUNDS = 20  # propagation can creep for ever; nearly all that it finds comes in the first few rounds
 _MAX_REGION_ROUNDS = 3
+_MAX_CURVE_ROUNDS = 3
 
 _Bounds = tuple[Floats, Floats]
 
@@ -37,6 +40,7 @@ class Tightener:
         self._exact, self._wide = self._domain(), self._domain()
         self._scratch = np.empty((np.diff(structure.monomials.start).max(initial=0), 4))
         self._ranges = np.empty((len(structure.graph.operation) if structure.graph else 0, 2))
+        self._curve_scratch = new_scratch()
         self._known: dict[float | None, Known] = {}
 
     def known(self, sent: _Bounds, tolerance: float | None) -> Known:
@@ -88,6 +92,9 @@ class Tightener:
             progress["sweep"], progress["changed"] = number, 0
             self._call.go_on()
             self._sweep(domain, rows)
+            # A chain holds its equations exactly, so it has no say in the wide propagation.
+            if rows is not None and tolerance is None and number <= _MAX_CURVE_ROUNDS and self._structure.curves:
+                sweep_curves(domain, self._structure.curves, self._curve_scratch)
             if rows is not None and region_rounds and (not progress["changed"] or number == _MAX_ROUNDS):
                 region_rounds -= 1
                 self._sweep_regions(domain, rows, tolerance or 0.0)

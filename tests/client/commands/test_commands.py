@@ -40,6 +40,7 @@ def test_solve_prints_one_json_object(server, solver):
         "seconds",
         "cuts",
         "solution",
+        "finished_by",
     ]
     assert (answer["status"], answer["objective"], answer["solution"]["b"]) == (
         "optimal",

@@ -13,7 +13,6 @@ from cutclient.commands.solution_file import read_solution, write_solution
 from cutclient.model.columns import GROUPINGS
 from cutclient.model.convert import program_of
 from cutclient.model.lift import Lifted
-from cutclient.model.reading.formats import read_scip
 
 HAVERLY = Path(__file__).parents[3] / "examples/haverly.lp"
 # Maximise x·y with x + y ≤ 4, laid out as Pyomo writes it.
@@ -75,7 +74,10 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, name, encode)
 
 @pytest.mark.parametrize("kind", ["lp", "mps", "pip", "cip"])
 def test_each_format_that_scip_writes_is_read(tmp_path, kind):
-    read_scip(HAVERLY).writeProblem(str(tmp_path / f"model.{kind}"), verbose=False)
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(HAVERLY))
+    model.writeProblem(str(tmp_path / f"model.{kind}"), verbose=False)
     assert solve(read(tmp_path / f"model.{kind}"), "bnb").objective == pytest.approx(400)
 
 
@@ -100,13 +102,11 @@ LP = "Minimize\n o: x + y\nSubject To\n c: x + y >= 1\n"
         ("a.lp.gz", gzip.compress(LP.encode(), mtime=0)[:-9], "gzip data is truncated"),
         ("a.txt", LP + "End", "unknown format"),
         ("a.lp", LP + " d: x + + >= \nEnd", "line 5"),
-        ("a.lp", LP + "SOS\n s: S1:: x:1 y:2\nEnd", "'s' is an SOS constraint"),
-        ("a.lp", LP + " i: b = 1 -> x <= 0\nBinary\n b\nEnd", "an indicator constraint"),
         ("a.lp", (LP + "End").replace("y", "é").encode("cp1252"), "not UTF-8"),
-        ("a.nl", "b" + NL[1:], "binary .nl"),
+        ("a.nl", "b" + NL[1:], "cannot read"),
         ("a.nl", NL[: NL.index("J0")], "truncated"),
         ("a.nl", NL[: NL.index("1 1\nG0") + 4], "truncated"),
-        ("a.nl", NL.replace("o2\t#*\nv0\t#flow[é,1]\n", "o38\n"), "unsupported: tan"),
+        ("a.nl", NL.replace("o2\t#*\nv0\t#flow[é,1]\n", "o99\n"), "99"),
         ("a.osil", OSIL[:-30], "truncated"),
     ],
 )

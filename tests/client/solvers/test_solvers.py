@@ -268,7 +268,10 @@ class Faulty(Service):
 
         return Spoiled(problem, options)
 
-    describe = _call = None
+    def describe(self):
+        return self.service.describe()
+
+    _call = None
 
 
 @pytest.mark.parametrize("solver", OURS)

@@ -20,6 +20,7 @@ from cutserver.engine.engine import Engine
 from cutserver.problem import Node
 from cutserver.runtime import lanes
 
+WITHOUT_AN_OBJECTIVE = [family for family in Family if family != Family.SEMIDEFINITE]
 UNIT = {"lower": [0, 0, 0], "upper": [1, 1, 1], "products": [(2, 0, 1)]}
 
 
@@ -96,9 +97,9 @@ def test_a_zero_coefficient_pins_z(embedded):
 def test_cuts_are_clean_and_ranked_and_a_budget_is_reported(embedded):
     problem, _, nearby = synthetic(600)
     separator, point = embedded.open(problem), nearby()
-    whole = separator.separate(point, options=Options(max_cuts=10_000, statistics=True))
+    whole = separator.separate(point, options=Options(families=Family, max_cuts=10_000, statistics=True))
     cuts, norms = whole.cuts, np.linalg.norm(whole.cuts.matrix.toarray(), axis=1)
-    assert set(cuts.family) == set(Family) == {entry.family for entry in whole.statistics}
+    assert set(cuts.family) == set(WITHOUT_AN_OBJECTIVE) == {entry.family for entry in whole.statistics}
     assert cuts.efficacy == pytest.approx((cuts.matrix @ point - cuts.upper) / norms)
     assert (np.diff(cuts.efficacy) <= 0).all()
     assert np.abs(cuts.coefficient).min() > 1e-8
@@ -107,7 +108,7 @@ def test_cuts_are_clean_and_ranked_and_a_budget_is_reported(embedded):
     assert few.cuts.efficacy.min() > 0.9 * cuts.efficacy[7]
 
 
-@pytest.mark.parametrize("family", list(Family))
+@pytest.mark.parametrize("family", WITHOUT_AN_OBJECTIVE)
 def test_a_family_asked_for_alone_labels_every_cut_as_its_own(embedded, family):
     problem, _, nearby = synthetic(600)
     assert set(embedded.open(problem, Options(families=[family])).separate(nearby()).cuts.family) == {family}

@@ -22,7 +22,7 @@ from extreme_problems import find_extreme_faults, judge_replies
 from random_problems import RandomProblem, faults_in
 from random_terms import find_faults
 
-EVERYTHING = {family.label for family in Family} | {"bounds"}
+EVERYTHING = {family.label for family in Family if family != Family.SEMIDEFINITE} | {"bounds"}  # that has its own tests
 ONE_PRODUCT = (Family.MCCORMICK, Family.PERSPECTIVE, Family.SOC, Family.LIFTED_TANGENT, Family.HULL, Family.RLT)
 
 

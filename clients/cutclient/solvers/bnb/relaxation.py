@@ -20,6 +20,8 @@ _DUAL_NOISE = 1e-7  # the LP's own tolerance
 _ROUNDING = 4e-16  # of the magnitudes that a bound is summed from
 _FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point
 PERMANENT = -(10**9)  # the age of a row that is no cut
+# Counted work, in seconds of a typical core. A solve includes the call for cuts that goes with it.
+_A_SOLVE, _A_ROW, _A_STEP, _A_STEP_A_ROW = 8e-4, 3e-6, 1e-5, 5e-8
 
 
 class Solution(NamedTuple):
@@ -105,6 +107,7 @@ class Relaxation:
                 "objective_bound", math.inf if attempt else cutoff - self._offset + 1e-7 * (1 + abs(cutoff))
             )
             status = optimise(self._highs, self._run)
+            self._charge()
             if status in (Status.kOptimal, Status.kModelEmpty):
                 return self._read()
             if status == Status.kObjectiveBound and (early := self._read()).bound >= cutoff:
@@ -116,6 +119,11 @@ class Relaxation:
             if status != Status.kObjectiveBound:
                 self._highs.clearSolver()
         return Solution(-math.inf)
+
+    def _charge(self) -> None:
+        if self._run.on_work:
+            steps, rows = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0), len(self._age)
+            self._run.charge(_A_SOLVE + _A_ROW * rows + steps * (_A_STEP + _A_STEP_A_ROW * rows))
 
     def _set_rows(self, rows: Rows, age: Ints, reusable: Flags) -> None:
         self._rows, self._age, self._reusable = rows, age, reusable

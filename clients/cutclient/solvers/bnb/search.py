@@ -46,7 +46,7 @@ class Search:
         except Stop as stop:
             status, reason = self._run.note(stop), None
         root_bound = min(self._root.bound, self._incumbent.value)
-        return Verdict(status, reason, self._incumbent.x, self._bound(), root_bound, self._nodes)
+        return Verdict(status, reason, self._incumbent.x, self.bound(), root_bound, self._nodes)
 
     def _explore(self) -> None:
         idle = list(self._bounders)
@@ -76,7 +76,7 @@ class Search:
             children = yield from self._branch(node, bounder)
             plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
             node = self._frontier.replace(node, children, plunge)
-            self._run.report(self._nodes, self._incumbent.value, self._bound(), self._lifted.program.sense)
+            self._run.report(self._nodes, self._incumbent.value, self.bound(), self._lifted.program.sense)
 
     def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
         if node is self._root:
@@ -107,13 +107,13 @@ class Search:
         return children
 
     def _conclude(self) -> tuple[str, str | None]:
-        if self._bound() >= self._incumbent.cutoff:
+        if self.bound() >= self._incumbent.cutoff:
             return "infeasible" if self._incumbent.x is None else "optimal", None
         if self._has_work() and self._abandoned <= MOST_ABANDONED:
             return "node_limit", None
         if self._primal.proves_unbounded():
             return "unbounded", None
-        return "unresolved", self._link.why_unresolved(self._bound())
+        return "unresolved", self._link.why_unresolved(self.bound())
 
     def _has_work(self) -> bool:
         return self._frontier.least_waiting < self._incumbent.cutoff
@@ -128,5 +128,5 @@ class Search:
             return node.bound > -math.inf or node.depth < _DEEPEST_UNBOUNDED
         return node.bound <= least + _PLUNGE * min(self._incumbent.value - least, 1e100)
 
-    def _bound(self) -> float:
+    def bound(self) -> float:
         return min(self._frontier.bound, self._incumbent.value)

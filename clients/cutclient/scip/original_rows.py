@@ -1,0 +1,45 @@
+"""The linear rows and `and` constraints of SCIP's original problem, as a problem of rows alone."""
+
+import math
+from typing import Any
+
+from cutclient.libscip import constraints, expressions
+from cutclient.model.columns import rows_from
+from cutclient.model.dag import ONE, Linear, combine
+from cutserver.arrays import as_bound
+from cutserver.problem import Problem
+
+_LINEAR = ("linear", "setppc", "logicor", "knapsack", "varbound")
+_LONGEST_ROW = 200
+
+
+def linear_problem(scip: int, variables: list[Any]) -> Problem:
+    """Other constraints are left out, which only widens the set."""
+    index = {variable.ptr(): at for at, variable in enumerate(variables)}
+
+    def operand(pointer: int) -> Linear:
+        if pointer in index:
+            return {index[pointer]: 1.0}
+        variable, constant = expressions.negation_of(pointer)
+        return {index[variable]: -1.0, ONE: constant}
+
+    rows: list[tuple[Linear, float, float]] = []
+    for constraint in filter(constraints.binds_everywhere, constraints.originals(scip)):
+        kind = constraints.kind_of(constraint)
+        if kind not in (*_LINEAR, "and") or constraints.size_of(scip, constraint) > _LONGEST_ROW:
+            continue
+        operands = [operand(pointer) for pointer in constraints.variables_in(scip, constraint)]
+        if kind == "and":
+            *factors, result = operands
+            rows += [(combine((1.0, result), (-1.0, factor)), -math.inf, 0.0) for factor in factors]
+            rows.append((combine((-1.0, result), *((1.0, each) for each in factors)), -math.inf, len(factors) - 1.0))
+        else:
+            weights = constraints.weights_in(scip, constraint, len(operands))
+            least, most = map(as_bound, constraints.sides_of(scip, constraint))
+            rows.append((combine(*zip(weights, operands, strict=True)), least, most))
+    return Problem(
+        [variable.getLbOriginal() for variable in variables],
+        [variable.getUbOriginal() for variable in variables],
+        integer=[at for at, variable in enumerate(variables) if variable.vtype() in ("BINARY", "INTEGER")],
+        rows=rows_from(rows),
+    )

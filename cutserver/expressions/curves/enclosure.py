@@ -1,0 +1,115 @@
+"""A curve's value, and intervals that hold its values and its slopes on a piece."""
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.expressions.curves.chains import Curves
+from cutserver.expressions.graph import ADD, CONSTANT, MULTIPLY, SUBTRACT
+from cutserver.numerics.curves import ABS, COS, EXP, LOG, POWER, SIN, Curve, defined_from, image, value
+from cutserver.numerics.intervals import Interval, product, scaled
+from cutserver.numerics.rounding import INF, add_down, add_up, sum_error
+from cutserver.runtime.jit import helper, inline
+
+LOW, HIGH, LEAST_SLOPE, MOST_SLOPE = range(4)  # the columns of `work`, which has a row for each step of a tape
+
+
+@helper
+def value_at(curves: Curves, curve: int, x: float, work: Floats) -> float:
+    """Not rounded in any direction, and not finite where the curve is undefined."""
+    first, last = curves.start[curve], curves.start[curve + 1]
+    result = work[0, LOW] = x
+    for at in range(first + 1, last):
+        operation, f, g = curves.operation[at], work[curves.left[at], LOW], work[curves.right[at], LOW]
+        if operation == CONSTANT:
+            result = curves.constant[at]
+        elif operation == MULTIPLY:
+            result = f * g
+        elif operation in (ADD, SUBTRACT):
+            result = f + g if operation == ADD else f - g
+        else:
+            result = value(Curve(operation, curves.constant[at]), f)
+        if not abs(result) < INF:
+            return np.nan
+        work[at - first, LOW] = result
+    return result
+
+
+@inline
+def plus(f: Interval, g: Interval) -> Interval:
+    return add_down(f[0], g[0]), add_up(f[1], g[1])
+
+
+@inline
+def times(f: Interval, g: Interval) -> Interval:
+    return product(f[0], f[1], g[0], g[1])
+
+
+@inline
+def negated(f: Interval) -> Interval:
+    return -f[1], -f[0]
+
+
+@inline
+def _is_continuous(function: Curve, operand: Interval) -> bool:
+    """Whether the function is defined, with a bounded slope, wherever the operand may be."""
+    if defined_from(function, -1.0) == 0.0:
+        return operand[0] > 0.0
+    return function.operation != POWER or function.exponent > 0.0 or operand[0] > 0.0 or operand[1] < 0.0
+
+
+@helper
+def _derivative(function: Curve, operand: Interval, result: Interval) -> Interval:
+    operation, p, (low, high) = function.operation, function.exponent, operand
+    if operation == EXP:
+        return result
+    if operation == ABS:
+        return 1.0 if low >= 0.0 else -1.0, -1.0 if high <= 0.0 and low < 0.0 else 1.0
+    if operation == SIN:
+        return image(Curve(COS, 0.0), low, high)
+    if operation == COS:
+        return negated(image(Curve(SIN, 0.0), low, high))
+    if operation == LOG:
+        return image(Curve(POWER, -1.0), low, high)
+    if sum_error(p, -1.0) == 0.0:
+        power = image(Curve(POWER, p - 1.0), low, high)
+    elif low > 0.0:  # p − 1 is no double, so t^(p−1) is taken as t^p / t
+        power = times(result, image(Curve(POWER, -1.0), low, high))
+    else:
+        return -INF, INF
+    return scaled(p, power[0], power[1])
+
+
+@helper
+def enclose(curves: Curves, curve: int, piece: Interval, with_slopes: bool, work: Floats) -> tuple[Interval, Interval]:
+    """The values on a piece, empty if it is nowhere defined. The slopes are unbounded unless it is continuous there."""
+    first, last = curves.start[curve], curves.start[curve + 1]
+    values, slopes, has_slopes = piece, (1.0, 1.0), with_slopes
+    for at in range(first, last):
+        operation, left, right = curves.operation[at], curves.left[at], curves.right[at]
+        f, df = (work[left, LOW], work[left, HIGH]), (work[left, LEAST_SLOPE], work[left, MOST_SLOPE])
+        g, dg = (work[right, LOW], work[right, HIGH]), (work[right, LEAST_SLOPE], work[right, MOST_SLOPE])
+        if operation == CONSTANT:
+            values, slopes = (curves.constant[at], curves.constant[at]), (0.0, 0.0)
+        elif operation == ADD:
+            values, slopes = plus(f, g), plus(df, dg)
+        elif operation == SUBTRACT:
+            values, slopes = plus(f, negated(g)), plus(df, negated(dg))
+        elif operation == MULTIPLY:
+            values = times(f, g)
+            if has_slopes:
+                slopes = plus(times(df, g), times(f, dg))
+        elif at > first:
+            function = Curve(operation, curves.constant[at])
+            values = image(function, f[0], f[1])
+            if values[0] > values[1]:
+                return (INF, -INF), (-INF, INF)
+            has_slopes = has_slopes and _is_continuous(function, f)
+            if has_slopes:
+                slopes = times(_derivative(function, f, values), df)
+        if not values[0] <= values[1]:  # not a number
+            return (-INF, INF), (-INF, INF)
+        has_slopes = has_slopes and slopes[0] <= slopes[1]
+        row = at - first
+        work[row, LOW], work[row, HIGH] = values
+        work[row, LEAST_SLOPE], work[row, MOST_SLOPE] = slopes
+    return values, slopes if has_slopes else (-INF, INF)

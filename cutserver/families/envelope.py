@@ -1,0 +1,154 @@
+"""The convex and concave envelopes of a column that is a function of one other column.
+
+The slope comes from the hull of sampled points, and the intercept is certified by subdivision. Where that finds the
+curve well below the samples' hull, the place joins the samples and the slope is chosen again.
+"""
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.context.box import Box, inside, local_bounds
+from cutserver.context.call import Call, Separate
+from cutserver.context.pool import Pool, begin, commit, put, worthwhile
+from cutserver.context.structure import Structure
+from cutserver.expressions.curves.chains import Curves
+from cutserver.expressions.curves.enclosure import value_at
+from cutserver.expressions.curves.lowest import MOST_PIECES, MOST_SAMPLES, Scratch, Task, lowest, new_scratch, task_for
+from cutserver.numerics.rounding import INF, clamp
+from cutserver.options import Family
+from cutserver.runtime.jit import helper, kernel
+
+_FAMILY = int(Family.ENVELOPE)
+_GRID = 24  # evenly spaced samples
+_BESIDE = 1e-6  # of the interval: the samples on either side of the point, whose chord stands for the tangent
+_HORIZON = 4.0  # a half-line is sampled to this multiple of the point's distance from 0, plus 1
+_ROUNDS = 12
+_SLACK, _DEEP_ENOUGH = 0.02, 0.9  # shares of the point's distance from the samples' hull
+_STARTING_SLACK = 1e-3  # relative
+_STARTING_PIECES = 100
+_X, _HEIGHT = 0, 1
+
+
+@helper
+def _sample(curves: Curves, task: Task, x: float, scratch: Scratch, count: int) -> int:
+    x = clamp(np.floor(x + 0.5) if task.is_integer else x, task.lower, task.upper)
+    height = task.sign * value_at(curves, task.curve, x, scratch.steps)
+    if count == MOST_SAMPLES or not abs(height) + abs(x) < INF:
+        return count
+    scratch.samples[count, _X], scratch.samples[count, _HEIGHT] = x, height
+    return count + 1
+
+
+@helper
+def _first_samples(curves: Curves, task: Task, t: float, scratch: Scratch) -> tuple[int, float]:
+    """Returns their number, and a place at or beside t that has samples on both sides."""
+    horizon = _HORIZON * (abs(t) + 1.0)
+    low, high = task.lower if task.lower > -INF else t - horizon, task.upper if task.upper < INF else t + horizon
+    step = 0.5 if task.is_integer else _BESIDE * min(high - low, horizon)
+    pivot = clamp(np.floor(t) + 0.5 if task.is_integer else t, low + step, high - step)
+    count = 0
+    for x in (pivot - step, pivot + step, low + 0.5 * step, high - 0.5 * step):
+        count = _sample(curves, task, x, scratch, count)
+    for place in range(_GRID + 1):
+        count = _sample(curves, task, high if place == _GRID else low + (high - low) * place / _GRID, scratch, count)
+    return count, pivot
+
+
+@helper
+def _hull_edge(samples: Floats, count: int, pivot: float) -> tuple[float, float]:
+    """The slope and intercept of the edge of the samples' lower hull that passes the pivot; level if none does."""
+    left = right = -1
+    slope, intercept = 0.0, INF
+    for at in range(count):
+        intercept = min(intercept, samples[at, _HEIGHT])
+        if samples[at, _X] < pivot:
+            left = at if left < 0 else left
+        else:
+            right = at if right < 0 else right
+    for _ in range(count if left >= 0 and right >= 0 else 0):
+        slope = (samples[right, _HEIGHT] - samples[left, _HEIGHT]) / (samples[right, _X] - samples[left, _X])
+        deepest, intercept = left, INF
+        for at in range(count):
+            if samples[at, _HEIGHT] - slope * samples[at, _X] < intercept:
+                deepest, intercept = at, samples[at, _HEIGHT] - slope * samples[at, _X]
+        if deepest in (left, right):
+            break
+        left, right = (deepest, right) if samples[deepest, _X] < pivot else (left, deepest)
+    return slope, intercept
+
+
+@helper
+def _add_line(curves: Curves, task: Task, slope: float, intercept: float, box: Box, pool: Pool) -> bool:
+    """sign·z ≥ slope·x + intercept."""
+    if not abs(intercept) + abs(slope) < INF:
+        return False
+    x = curves.x[task.curve]
+    begin(pool, -intercept)
+    put(pool, curves.z[task.curve], -task.sign, 0.0)
+    put(pool, x, slope, 0.0)
+    return commit(pool, box, _FAMILY, local_bounds(box, x))
+
+
+@helper
+def _cut(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> None:
+    column = curves.x[task.curve]
+    x, height, t = box.point[column], task.sign * box.point[curves.z[task.curve]], inside(box, column)
+    if t == x and not task.is_integer and task.sign * value_at(curves, task.curve, x, scratch.steps) <= height:
+        return
+    count, pivot = _first_samples(curves, task, t, scratch)
+    best_slope, best_intercept = 0.0, -INF
+    for _ in range(_ROUNDS):
+        slope, intercept = _hull_edge(scratch.samples, count, pivot)
+        depth = slope * x + intercept - height
+        if not (depth < INF and worthwhile(pool, depth, 1.0 + slope * slope)):
+            _add_line(curves, task, best_slope, best_intercept, box, pool)
+            return
+        intercept, place = lowest(curves, task, slope, (_SLACK * depth, 0.0), MOST_PIECES, scratch)
+        if slope * x + intercept > best_slope * x + best_intercept:
+            best_slope, best_intercept = slope, intercept
+        if slope * x + intercept - height >= _DEEP_ENOUGH * depth:
+            break
+        before, count = count, _sample(curves, task, place, scratch, count)
+        if count == before or intercept == -INF:
+            break
+    if best_intercept == -INF:  # perhaps the slope is too steep for a half-line
+        best_intercept = lowest(curves, task, 0.0, (0.0, _STARTING_SLACK), _STARTING_PIECES, scratch)[0]
+    if not _add_line(curves, task, best_slope, best_intercept, box, pool):
+        pool.state.lost += 1
+
+
+@helper
+def _start(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> None:
+    """Lines at the middle, and at a tenth from each end or some way along each half-line."""
+    t = inside(box, curves.x[task.curve])
+    for end in (t, task.lower, task.upper):
+        place = t + 0.8 * (end - t) if abs(end) < INF else t + np.sign(end) * _HORIZON * (abs(t) + 1.0)
+        count, pivot = _first_samples(curves, task, place, scratch)
+        slope = _hull_edge(scratch.samples, count, pivot)[0]
+        if abs(slope) < INF:
+            intercept = lowest(curves, task, slope, (0.0, _STARTING_SLACK), _STARTING_PIECES, scratch)[0]
+            _add_line(curves, task, slope, intercept, box, pool)
+
+
+@kernel
+def _separate(curves: Curves, box: Box, pool: Pool, scratch: Scratch) -> None:
+    for curve in range(len(curves.z)):
+        x = curves.x[curve]
+        for sign in (1.0, -1.0):
+            task = task_for(curve, sign, box.lower[x], box.upper[x], box.integer[x])
+            if pool.state.starting:
+                _start(curves, task, box, pool, scratch)
+            else:
+                _cut(curves, task, box, pool, scratch)
+
+
+def prepare(structure: Structure) -> Separate | None:
+    curves = structure.curves
+    if curves is None:
+        return None
+    scratch = new_scratch()
+
+    def separate(call: Call) -> None:
+        _separate(curves, call.box, call.pool, scratch)
+
+    return separate
