@@ -1,37 +1,19 @@
-"""Failover through real Envoy, the deployment files under real linters, and the C++ client."""
+"""Failover through real Envoy, and the deployment files under real linters."""
 
 import json
-import os
-import shutil
 import socket
 import subprocess
-import sys
 from contextlib import ExitStack
-from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
-from cutclient import ServiceUnavailable, connect, solve
+from cutclient import Model, ServiceUnavailable, connect, solve, total
 from examples.server import LocalServer
 from models import branching_model
-from servers import eventually, metrics
-
-ROOT = Path(__file__).parents[1]
-
-
-def tool(name):
-    """A program's path. CI must have them all."""
-    path = shutil.which(name, path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed; see docs/development.md")
-    return path
-
-
-def run(*command):
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+from programs import ROOT, run, tool
+from servers import eventually, freeze, metrics
 
 
 def solve_with_a_failure(address, fail):
@@ -61,7 +43,8 @@ def test_a_restart_of_the_server_does_not_change_a_solve():
         assert server.process.returncode == -9
 
 
-def test_killing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_path):
+@pytest.mark.parametrize("fate", ["killed", "frozen"])
+def test_losing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_path, fate):
     run(tool("envoy"), "--mode", "validate", "-c", "deploy/envoy.yaml")
     with ExitStack() as stack:
         replicas = [stack.enter_context(LocalServer("--metrics=127.0.0.1:0")) for _ in range(2)]
@@ -96,14 +79,37 @@ def test_killing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_pat
             except ServiceUnavailable:
                 return False
 
-        def kill_the_one_in_use():
+        def lose_the_one_in_use():
             (used,) = (replica for replica in replicas if 'method="SeparateStream"' in metrics(replica))
-            used.process.kill()
+            replicas.remove(used)
+            stack.callback(used.process.kill)
+            used.process.kill() if fate == "killed" else freeze(used)
 
         eventually(is_up)
-        solve_with_a_failure(f"127.0.0.1:{port}", kill_the_one_in_use)
-        (survivor,) = (replica for replica in replicas if replica.process.poll() is None)
+        solve_with_a_failure(f"127.0.0.1:{port}", lose_the_one_in_use)
+        (survivor,) = replicas
         assert 'method="SeparateStream"' in metrics(survivor)
+
+
+def test_a_restart_does_not_change_a_solve_by_the_semidefinite_bound():
+    random, model = np.random.default_rng(0), Model()
+    x = model.variable("x", 0, 1, integer=True, shape=56)
+    model.maximize(
+        total(x[i] + x[j] - 2 * x[i] * x[j] for i, j in np.argwhere(np.triu(random.random((56, 56)) < 0.5, 1)))
+    )
+    with ExitStack() as stack:
+        server = stack.enter_context(LocalServer())
+
+        def restart(nodes, *_):
+            if server.process.poll() is None:
+                server.process.kill()
+                server.process.wait()
+                stack.enter_context(LocalServer(listen=server.address))
+
+        expected = solve(model, "bnb", server=server.address, gap=0)
+        outcome = solve(model, "bnb", server=server.address, gap=0, progress=restart)
+    assert (expected.status, expected.nodes > 1) == ("optimal", True)
+    assert (outcome.objective, outcome.nodes) == (expected.objective, expected.nodes)
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -116,11 +122,3 @@ def test_the_compose_file_is_valid():
 
 def test_the_kubernetes_manifests_are_valid():
     assert run(tool("kubernetes-validate"), "--strict", "deploy/kubernetes/cutserver.yaml").count("passed") == 4
-
-
-def test_the_cpp_example_closes_the_root_gap(server, tmp_path):
-    tool("grpc_cpp_plugin")
-    run(tool("cmake"), "-S", "clients/cpp", "-B", tmp_path)
-    run(tool("cmake"), "--build", tmp_path, "--parallel", "2")
-    bounds = [float(line.split()[-1]) for line in run(tmp_path / "root_loop", server.address).splitlines()]
-    assert (bounds[0], bounds[-1]) == pytest.approx((0.08, 0), abs=1e-5)

@@ -1,6 +1,7 @@
 #include "cbc_generator.h"
 
 #include <CbcCutGenerator.hpp>
+#include <CbcEventHandler.hpp>
 #include <CoinPackedMatrix.hpp>
 #include <OsiCuts.hpp>
 #include <OsiRowCut.hpp>
@@ -12,6 +13,40 @@ namespace cutclient {
 constexpr int kCutsAtTheRoot = 500, kCutsInTheTree = 100;
 constexpr double kEfficacy = 0.02, kRatio = 1e6;
 constexpr int kMostDoublings = 12;  // of the pause after calls that find nothing
+constexpr long kCutsToLead = 10;
+
+namespace {
+
+// Once our cuts come, Cbc's dense ones only make each LP several times as slow, so they are switched off.
+class Thinning : public CbcEventHandler {
+ public:
+  explicit Thinning(std::shared_ptr<const CbcReport> report) : report_(std::move(report)) {}
+  CbcEventHandler* clone() const override { return new Thinning(*this); }
+  CbcAction event(CbcEvent which, void*) override { return event(which); }
+
+  CbcAction event(CbcEvent which) override {
+    if (which != generatedCuts || !model_ || report_->cuts < kCutsToLead) return noAction;
+    for (int at = 0; at < model_->numberCutGenerators(); ++at) {
+      CbcCutGenerator& generator = *model_->cutGenerator(at);
+      const std::string name = generator.cutGeneratorName();
+      if (IsCbcsOwn(name)) generator.setSwitchedOff(!report_->lost);
+    }
+    return noAction;
+  }
+
+ private:
+  static bool IsCbcsOwn(const std::string& name) {
+    for (const char* own : {"Probing", "Gomory", "Knapsack", "Clique", "MixedIntegerRounding2", "FlowCover",
+                            "TwoMirCuts", "ZeroHalf"}) {
+      if (name == own) return true;
+    }
+    return false;
+  }
+
+  std::shared_ptr<const CbcReport> report_;
+};
+
+}  // namespace
 
 CbcGenerator::CbcGenerator(std::shared_ptr<grpc::Channel> channel, std::string token, Patience patience)
     : channel_(std::move(channel)), token_(std::move(token)), patience_(patience) {}
@@ -110,6 +145,10 @@ std::shared_ptr<const CbcReport> AddToCbc(CbcModel& model, std::shared_ptr<grpc:
                                           Patience patience) {
   CbcGenerator generator(std::move(channel), std::move(token), patience);
   model.addCutGenerator(&generator, 1, "cutserver");
+  if (!model.getEventHandler()) {  // A user's own handler stays.
+    const Thinning thinning(generator.report());
+    model.passInEventHandler(&thinning);
+  }
   return generator.report();
 }
 

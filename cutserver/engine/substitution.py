@@ -76,7 +76,7 @@ class Substitution:
         self._chosen, self._height = np.empty(sides, np.int64), np.empty(sides)
 
     def lifted(self, point: Floats) -> Floats:
-        """Each product stands as near to its true value as its estimates allow, so a cut blames only what they force."""
+        """Each product stands as near to its true value as its estimates allow."""
         _choose(self._estimates, point, self._chosen, self._height)
         with np.errstate(all="ignore"):
             true = np.multiply.reduceat(point[self._factors.column], self._factors.start[:-1])

@@ -55,8 +55,24 @@ class _Finder:
             if len(linear) == start[row + 1] - start[row] and all(linear.values()):
                 self._by_support[tuple(sorted(linear))].append((linear, lower, upper))
 
+    def _undo_lifting(self) -> None:
+        """A presolver may strengthen a + x − c ≤ 1 with further columns. Leaving out those that only add is valid."""
+        for support in [support for support in self._by_support if len(support) > 3]:
+            for c in support:
+                tied = [other for other in support if (min(c, other), max(c, other)) in self._by_support]
+                for row in list(self._by_support[support]) if len(tied) == 2 else ():
+                    linear, lower, upper = row
+                    sign, short = (
+                        (lower == -math.inf) - (upper == math.inf),
+                        {each: linear[each] for each in (c, *tied)},
+                    )
+                    if all(sign * linear[other] > 0 and self._lower[other] >= 0 for other in linear.keys() - short):
+                        self._by_support[support].remove(row)
+                        self._by_support[tuple(sorted(short))].append((short, lower, upper))
+
     def find(self) -> None:
-        long = [support for support in self._by_support if len(support) >= 3]
+        self._undo_lifting()
+        long = [support for support, rows in self._by_support.items() if len(support) >= 3 and rows]
         triples = Counter(column for support in long for column in support)
         for support in long:
             if len(support) > 3:

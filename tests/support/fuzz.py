@@ -87,6 +87,9 @@ def fuzz(count, seed):
         if len(case.points) < 10:
             continue
         problem, node = case.problem(), Node(case.lp_point(), *case.bounds(0.2), case.rows(1))
+        if random.random() < 0.2:
+            problem = problem._with(objective=random.normal(size=problem.columns))
+            node = node._replace(cutoff=random.normal(), warm_start=random.bytes(40))
         for _ in range(100):
             options = Options(
                 families=random.choice(list(Family), random.choice([0, 0, 3])),

@@ -16,7 +16,8 @@ TlsCa = Annotated[Path | None, typer.Option(help="Use TLS, trusting the roots in
 TlsCert = Annotated[Path | None, typer.Option(help="This client's certificate, for mutual TLS.")]
 TlsKey = Annotated[Path | None, typer.Option(help="Its private key.")]
 Families = Annotated[
-    str, typer.Option(metavar="A,B", help="Such as mccormick,power,odd-cycle. Default: all that apply.")
+    str,
+    typer.Option(metavar="A,B", help="Such as mccormick,power,odd-cycle. Default: all; in SCIP, those that it lacks."),
 ]
 Estimators = Annotated[
     str, typer.Option(metavar="NAME", help="plain, multivariate, tightened, subgradient, af1, af2 or enumeration.")

@@ -80,7 +80,9 @@ class Expander:
                     result[monomial] += weight * share
         elif vertex.kind == "product":
             # A product of two sums stays a product, unless one is only a shifted column.
-            if not any(len(p) == 1 or (len(p) == 2 and () in p and max(map(len, operands)) <= 8) for p in operands):
+            if self._is_one_curve(operands):
+                operands = [self._as_monomial(operand) if len(operand) > 1 else operand for operand in operands]
+            elif not any(len(p) == 1 or (len(p) == 2 and () in p and max(map(len, operands)) <= 8) for p in operands):
                 operands = [self._as_monomial(operand) for operand in operands]
             for one, a in operands[0].items():
                 for other, b in operands[1].items():
@@ -96,6 +98,12 @@ class Expander:
             root = columns.graph_function(vertex.kind, leaf, vertex.constant)
             result[((columns.of_graph(own, root, [argument]), 1),)] = 1.0
         return {monomial: weight for monomial, weight in result.items() if weight}
+
+    def _is_one_curve(self, operands: list[Polynomial]) -> bool:
+        """Such as (1 − x)·log(1 − x), whose parts, multiplied out, would be infinite and cancel."""
+        held = {column for operand in operands for monomial in operand for column, _ in monomial}
+        sources = set(map(self._columns.source_of, held))
+        return len(held) > 1 and len(sources) == 1 and None not in sources
 
     def _as_monomial(self, polynomial: Polynomial) -> Polynomial:
         return {((self._columns.of_sum(self.linearise(polynomial)), 1),): 1.0}

@@ -8,13 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from cutclient.connection.connect import connect
 from cutclient.errors import ModelError
 from cutclient.model.build import Model
+from cutclient.model.columns import Columns
 from cutclient.model.convert import program_of
 from cutclient.model.expression import Expression, cos, exp, log, sin, sqrt, total
+from cutclient.model.reduced import write_graph
 from cutclient.model.relaxations import relax
 from cutclient.plot.figure import new_figure, save
 from cutserver.arrays import Floats
+from cutserver.options import Options
+from cutserver.problem import Problem
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -57,6 +62,28 @@ def parse(text: str, names: dict[str, Any]) -> Expression:
         raise ModelError(f"--function is not a formula: {error}") from None
 
 
+def _envelope(model: Model, grid: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The service's deepest cuts below and above each point of the grid."""
+    program = program_of(model)
+    columns = Columns(program, "whole")
+    root = write_graph(program.dag, [program.objective], columns)[program.objective]
+    table, free = columns.expressions()._replace(z=np.array([1]), root=np.array([root])), np.inf
+    problem = Problem([grid[0], -free], [grid[-1], free], expressions=table)
+    options = Options(families=["envelope", "expression"], tighten=False, advise=False)
+    finite = values[np.isfinite(values)]
+    room, sides = 0.01 * np.ptp(finite) + 1e-3 if len(finite) else 1.0, np.full((2, len(grid)), -np.inf)
+    with connect().open(problem, options) as separator:
+        for x, value in zip(grid, values, strict=True):
+            for z in (
+                (value - room, value + room, finite.min() - room, finite.max() + room) if np.isfinite(value) else ()
+            ):
+                cuts = separator.separate([x, z]).cuts
+                for (slope, weight), upper in zip(cuts.matrix.toarray(), cuts.upper, strict=True):
+                    side = sides[int(weight > 0)]
+                    np.maximum(side, (slope * grid - upper) / abs(weight), out=side)
+    return sides[0], -sides[1]
+
+
 def draw_function(text: str, box: Floats, reference: Floats | None, estimators: str, path: Path) -> None:
     """`box` has the bounds of x and y as its rows; y is left out if the function does not use it."""
     if not (np.isfinite(box).all() and (box[:, 0] < box[:, 1]).all()):
@@ -85,7 +112,10 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
         for (name, relaxed), style in zip(found.items(), ("C7--", "C0-"), strict=False):
             axes.plot(grid[0], relaxed.convex, style, label=name)
             axes.plot(grid[0], relaxed.concave, style)
-        axes.set(xlabel="x")
+        below, above = _envelope(model, grid[0], values)
+        axes.plot(grid[0], below, "C3:", label="envelope")
+        axes.plot(grid[0], above, "C3:")
+        axes.set(xlabel="x", ylabel="value")
         axes.legend()
     else:
         panels = [figure.add_subplot(1, len(found), 1 + at, projection="3d") for at in range(len(found))]
@@ -101,7 +131,7 @@ def draw_function(text: str, box: Floats, reference: Floats | None, estimators: 
                     color=colour,
                     alpha=alpha,
                 )
-            axes.set(xlabel="x", ylabel="y", title=name, zlim=panels[0].get_zlim())
+            axes.set(xlabel="x", ylabel="y", zlabel="value", title=name, zlim=panels[0].get_zlim())
             axes.locator_params(nbins=4)
             axes.view_init(12, -55)
     save(figure, path)

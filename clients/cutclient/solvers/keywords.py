@@ -38,7 +38,8 @@ _SECURITY: dict[str, Callable[[Any], Any]] = {
     "tls_key": Path,
 }
 _KINDS = {"solver": str, "server": str, **_SETTINGS, **_SECURITY}
-_ALIASES = {"timelimit": "time_limit", "nodelimit": "node_limit"}
+# Pyomo keeps the option `solver` for itself when it calls an AMPL solver, hence `method`.
+_ALIASES = {"method": "solver", "timelimit": "time_limit", "nodelimit": "node_limit"}
 
 
 def _parsed(keywords: Mapping[str, Any]) -> dict[str, Any]:

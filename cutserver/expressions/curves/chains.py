@@ -66,7 +66,9 @@ class _Search:
             for column in link.columns:
                 holders[column].append(link)
         results = {link.result for link in links}
-        operands = {column for link in links if link.kind != "equation" for column in link.columns}
+        operands = {
+            column for link in links if link.kind != "equation" or len(link.columns) == 2 for column in link.columns
+        }
         for source in sorted(operands, key=lambda column: (column in results, column)):
             if source in self.source:
                 continue
@@ -149,7 +151,8 @@ def _links(terms: Monomials, graph: Graph | None, rows: Rows, columns: int) -> l
     is_free = ~is_result
     is_equation &= np.bincount(row, is_free[rows.column], len(length)) <= 2  # its source, and the column it gives
     is_free[rows.column[is_equation[row]]] = False
-    is_link = (np.bincount(term, is_free[terms.column], len(terms.z)) <= 1) & (np.diff(terms.start) > 0)
+    is_repeat = (np.diff(terms.column, prepend=-1) == 0) & (np.diff(term, prepend=-1) == 0)  # as in x·x
+    is_link = (np.bincount(term, is_free[terms.column] & ~is_repeat, len(terms.z)) <= 1) & (np.diff(terms.start) > 0)
     is_plain = not graph and not is_equation.any() and is_free[terms.column].all()
     if is_plain or is_link[term].sum() + is_equation[row].sum() + (len(graph.z) if graph else 0) > _MOST_ENTRIES:
         return []

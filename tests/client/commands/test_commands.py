@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from cutclient.commands import load
+from cutclient.connection import remote
 from cutclient.load.workload import recorded_requests, synthetic_requests
 from cutserver.v1 import cutserver_pb2 as pb
 from examples.server import LocalServer
@@ -130,8 +131,7 @@ def test_load_reports_rates_latency_and_checked_cuts(server, tmp_path, flags):
 
 def test_load_waits_for_a_local_server_that_is_starting(monkeypatch, capsys):
     with LocalServer() as first:
-        monkeypatch.setattr(load, "_LOCAL", first.address)
-    monkeypatch.setattr(load, "_START_SECONDS", 60)
+        monkeypatch.setattr(remote, "_NOBODY_THERE_SECONDS", 30)
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         pool.submit(lambda: stack.enter_context(LocalServer(listen=first.address)))
         load.load(first.address, terms=20, seconds=0.2, as_json=True)

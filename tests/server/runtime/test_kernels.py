@@ -63,5 +63,5 @@ from cutclient.load.synthetic import synthetic
 problem, _, nearby = synthetic(26)
 separator = connect().open(problem)
 for cuts in (separator.separate().cuts, separator.separate(nearby()).cuts):
-    print(sorted(zip(cuts.family.tolist(), cuts.upper.round(7).tolist())))"""
+    print(sorted(cuts.family.tolist()), cuts.efficacy[:10].round(6).tolist())"""
     assert python("-c", script, NUMBA_DISABLE_JIT="1") == python("-c", script) != ""

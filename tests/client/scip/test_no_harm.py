@@ -1,0 +1,151 @@
+"""Attaching the service leaves SCIP right, alive, and within its limits."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pyscipopt
+import pytest
+
+from benchmarks import linear_models
+from benchmarks.judge import read_with_scip
+from cutclient import connect, solve
+from cutclient.scip import strengthen
+from cutclient.scip.callbacks import as_scip_keeps_them
+from cutserver.result import Cuts
+from differential import contradictions
+from examples.server import LocalServer
+from models import branching_model
+from servers import freeze
+
+ROOT = Path(__file__).parents[3]
+
+
+def box_qp(size, model=None):
+    """A dense one without squares, and its optimum."""
+    random, model = np.random.default_rng(size), model or pyscipopt.Model()
+    model.hideOutput()
+    xs, weights = [model.addVar(ub=1) for _ in range(size)], np.triu(random.integers(-9, 10, (size, size)), 1)
+    pairs = itertools.combinations(range(size), 2)
+    model.addCons(
+        pyscipopt.quicksum(int(weights[i, j]) * xs[i] * xs[j] for i, j in pairs) <= model.addVar(lb=None, obj=1)
+    )
+    corners = np.array(list(itertools.product((0, 1), repeat=size)))
+    return model, xs, ((corners @ weights) * corners).sum(axis=1).min()
+
+
+def test_no_solver_contradicts_another_on_random_models(embedded):
+    assert {seed: wrong for seed in range(60) if (wrong := contradictions(seed, embedded))} == {}
+
+
+def test_the_bound_on_maxmin_stays_below_its_known_solution(shared, embedded):
+    model = read_with_scip(shared / "instances/general/maxmin.nl")
+    strengthen(model, embedded)
+    model.setParams({"limits/totalnodes": 50, "limits/time": 8})
+    model.optimize()
+    assert model.getDualbound() <= -0.366
+
+
+@pytest.mark.parametrize(("count", "known"), [(12, 0.3887), (15, 0.3410), (16, 0.3333)])
+def test_points_spread_in_a_square_keep_a_true_bound(embedded, count, known):
+    model = pyscipopt.Model()
+    model.hideOutput()
+    points, least = [(model.addVar(ub=1), model.addVar(ub=1)) for _ in range(count)], model.addVar(lb=None, obj=-1)
+    for (a, b), (c, d) in itertools.combinations(points, 2):
+        model.addCons(pyscipopt.sqrt((a - c) ** 2 + (b - d) ** 2) >= least)
+    strengthen(model, embedded)
+    model.setParams({"limits/totalnodes": 30, "limits/time": 4})
+    model.optimize()
+    assert -model.getDualbound() >= known
+
+
+def test_it_steps_aside_from_a_disjunction_and_says_why(embedded):
+    model, xs, _ = box_qp(8)
+    model.addConsDisjunction([xs[0] * xs[1] >= 0.5, xs[2] * xs[3] >= 0.5])
+    report = strengthen(model, embedded)
+    model.optimize()
+    assert (model.getStatus(), report.calls, report.settings) == ("optimal", 0, {})
+    assert "'disjunction'" in report.failure
+
+
+def test_solved_models_that_are_kept_hold_no_streams():
+    with LocalServer("--max-streams=3") as server:
+        kept = [box_qp(10)[0] for _ in range(8)]
+        for model in kept:
+            report = strengthen(model, server.address)
+            model.setParam("limits/totalnodes", 1)
+            model.optimize()
+            assert (report.failure, report.calls > 0) == (None, True)
+
+
+def test_it_may_be_called_before_the_model_is_built(embedded):
+    model = pyscipopt.Model()
+    report = strengthen(model, embedded)
+    best = box_qp(12, model)[2]
+    model.optimize()
+    assert (model.getObjVal(), report.calls > 0) == (pytest.approx(best, abs=1e-4), True)
+
+
+def test_a_copy_gets_scips_own_settings(embedded):
+    model, _, best = box_qp(10)
+    changed = list(strengthen(model, embedded).settings)
+    copy, plain = pyscipopt.Model(sourceModel=model, origcopy=True), pyscipopt.Model()
+    assert changed
+    assert [copy.getParam(name) for name in changed] == [plain.getParam(name) for name in changed]
+    copy.optimize()
+    assert copy.getObjVal() == pytest.approx(best, abs=1e-4)
+
+
+def test_a_nearly_whole_coefficient_is_paid_for_on_the_side():
+    one = np.ones(1)
+    cuts = Cuts(np.array([0, 1]), np.array([0]), one - 5e-10, one * 1e6, one, one, np.zeros(1, bool), 1)
+    kept = as_scip_keeps_them(cuts, lambda local: (0 * one, 2e6 * one), 1e-9)
+    assert kept.coefficient[0] == 1
+    assert 1e6 / (1 - 5e-10) <= kept.upper[0] <= 1e6 + 0.002
+
+
+@pytest.mark.parametrize("solver", ["scip", "scip-conshdlr", "bnb"])
+@pytest.mark.parametrize("ending", ["time_limit", "interrupted"])
+def test_a_wait_for_a_frozen_server_ends_at_the_limit_or_at_ctrl_c(solver, ending):
+    with LocalServer() as server, connect(server.address, timeout=600) as service:
+        freeze(server)
+        alarm = threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT))
+        try:
+            if ending == "interrupted":
+                alarm.start()
+            with pytest.warns(RuntimeWarning, match="answer|repl") as caught:
+                outcome = solve(
+                    branching_model(), solver, server=service, time_limit=2 if ending == "time_limit" else 300
+                )
+        finally:
+            alarm.cancel()
+            server.process.send_signal(signal.SIGCONT)
+    assert outcome.status in (ending, "optimal" if solver == "scip" else ending)
+    assert not any("TLS" in str(warning.message) for warning in caught)
+
+
+def test_an_easy_model_loads_no_engine():
+    script = """import sys, pyscipopt
+from cutclient.scip import strengthen
+model = pyscipopt.Model(); model.hideOutput(); model.readProblem("examples/haverly.lp")
+strengthen(model); model.optimize()
+print(round(model.getObjVal()), "numba" in sys.modules)"""
+    assert (
+        subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout == "400 False\n"
+    )
+
+
+@pytest.mark.parametrize(("kind", "size", "has_products"), [("max_cut", 24, True), ("knapsacks", 40, False)])
+def test_a_linear_model_gets_cuts_only_if_it_spells_products(embedded, tmp_path, kind, size, has_products):
+    (tmp_path / "model.lp").write_text(getattr(linear_models, kind)(size, 0))
+    plain, model = read_with_scip(tmp_path / "model.lp"), read_with_scip(tmp_path / "model.lp")
+    report = strengthen(model, embedded)
+    plain.optimize()
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(plain.getObjVal())
+    assert (bool(report.cuts), report.failure) == (has_products, None)

@@ -1,0 +1,66 @@
+"""Small models of the kinds on which solvers have gone wrong, each with its right value."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.judge import fault, read_index
+from cutclient import Model, read, solve
+
+FOLDER = Path(__file__).parents[2] / "data/reported"
+INSTANCES = {each.path.stem: each for each in read_index(FOLDER)}
+OURS = ("scip", "scip-conshdlr", "bnb")
+# Without a bound on their columns these get no proof, and must only be free of a wrong answer.
+OPEN = {("valley_unbounded", solver) for solver in OURS} | {("cone_apex", solver) for solver in OURS[1:]}
+
+
+@pytest.mark.parametrize(("name", "solver"), list(itertools.product(INSTANCES, OURS)))
+def test_each_gets_its_right_value(name, solver):
+    instance, is_open = INSTANCES[name], (name, solver) in OPEN
+    outcome = solve(instance.path, solver, time_limit=1 if is_open else 60)
+    assert fault(instance, outcome) == ""
+    assert is_open or outcome.status == instance.status
+
+
+@pytest.mark.parametrize("name", ["left_constant.lp", "negative_upper.mps", "quadobj_both.mps"])
+def test_a_file_that_can_mean_two_things_says_which_was_taken(name):
+    with pytest.warns(UserWarning, match=r"line \d+"):
+        read(FOLDER / "ambiguous" / name)
+
+
+@pytest.mark.parametrize("solver", OURS)
+def test_a_tiny_coefficient_still_bounds_the_model(solver):
+    model = Model()
+    (x, y), (w, v) = model.variable("x", 0, 1, shape=2), model.variable("w", 0, shape=2)
+    model.add(1e-13 * w - 1e-13 * v + x <= 1)
+    model.minimize(x * y - w + v)
+    outcome = solve(model, solver, time_limit=20)
+    assert outcome.status in ("optimal", "unresolved")
+    assert outcome.status == "unresolved" or outcome.objective == pytest.approx(-1e13, rel=2e-4)
+
+
+@pytest.mark.parametrize("solver", OURS)
+def test_a_huge_coefficient_is_solved(solver):
+    model = Model()
+    x, y = model.variable("x", 0, 1, shape=2)
+    model.add(5e19 * x + y <= 2.5e19)
+    model.maximize(x * y)
+    assert solve(model, solver, time_limit=20).objective == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", OURS)
+def test_a_model_written_with_numpy(solver):
+    model = Model()
+    x = model.variable("x", [0, 0, None], 2)
+    model.add([np.array([[1, 1, 0], [0, 0, -1]]) @ x <= [3, 1], x[0] <= np.inf, np.float64(0) <= 1])
+    model.maximize(x[0] * x[1] - np.exp(x[2]))
+    outcome = solve(model, solver, gap=1e-7)
+    assert outcome.objective == pytest.approx(2.25 - 1 / np.e, abs=1e-4)
+    assert outcome.solution[x] == pytest.approx([1.5, 1.5, -1], abs=1e-2)
+
+
+def test_bnb_finishes_what_scip_cannot_and_says_so():
+    outcome = solve(INSTANCES["sign_conflict"].path, "scip", time_limit=60)
+    assert (outcome.status, outcome.finished_by) == ("infeasible", "bnb")

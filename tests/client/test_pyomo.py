@@ -1,0 +1,143 @@
+"""Both routes from Pyomo, and the files that Pyomo and HiGHS write."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import highspy
+import numpy as np
+import pyomo.environ as pe
+import pytest
+from pyomo.gdp import Disjunction
+
+import cutclient.pyomo  # noqa: F401
+from cutclient import Model, ModelError, solve
+
+ENDING = pe.TerminationCondition
+COMMAND = str(Path(sys.executable).with_name("cutclient"))
+
+
+@pytest.fixture(params=["cutserver", "asl"])
+def solver(request, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}")
+    return pe.SolverFactory("cutserver" if request.param == "cutserver" else "asl:cutclient")
+
+
+def pooling():
+    model = pe.ConcreteModel()
+    f = model.flow = pe.Var(["brut à", "brut b", "mélange x", "mélange y", "c x", "c y"], bounds=(0, 300))
+    a, b, px, py, cx, cy = f.values()
+    q = model.quality = pe.Var(bounds=(1, 3))
+    rows = [a + b == px + py, 3 * a + b == q * (px + py), px + cx <= 100, py + cy <= 200]
+    rows += [q * px + 2 * cx <= 2.5 * (px + cx), q * py + 2 * cy <= 1.5 * (py + cy)]
+    model.rows = pe.Constraint(range(len(rows)), rule=lambda _, at: rows[at])
+    model.profit = pe.Objective(
+        expr=9 * (px + cx) + 15 * (py + cy) - 6 * a - 16 * b - 10 * (cx + cy), sense=pe.maximize
+    )
+    return model
+
+
+def test_a_pooling_model_with_any_names_is_solved_and_loaded(solver, server):
+    model = pooling()
+    results = solver.solve(model, options={"server": server.address, "method": "bnb"})
+    assert pe.check_optimal_termination(results)
+    assert (pe.value(model.profit), model.flow["brut b"].value) == pytest.approx((400, 100), abs=0.05)
+
+
+def test_a_disjunctive_model_with_an_integer_is_solved(solver):
+    model = pe.ConcreteModel()
+    x, n = model.x, model.n = pe.Var(bounds=(0, 4)), pe.Var(bounds=(0, 5), within=pe.Integers)
+    model.either = Disjunction(expr=[[x * n <= 3], [x + n <= 4.5]])
+    model.gain = pe.Objective(expr=x * n + 0.1 * n + 7, sense=pe.maximize)
+    pe.TransformationFactory("gdp.bigm").apply_to(model)
+    assert solver.solve(model).solver.termination_condition == ENDING.optimal
+    assert (x.value, n.value) == pytest.approx((2.5, 2), abs=1e-3)
+
+
+def test_infeasible_unbounded_and_a_limit_are_reported(solver):
+    model = pe.ConcreteModel()
+    x, y = model.x, model.y = pe.Var(bounds=(0, 1)), pe.Var(bounds=(0, None))
+    model.cost = pe.Objective(expr=x * x - y)
+    assert solver.solve(model, load_solutions=False).solver.termination_condition == ENDING.unbounded
+    model.never = pe.Constraint(expr=x * x >= 2)
+    assert solver.solve(model, load_solutions=False).solver.termination_condition == ENDING.infeasible
+    ending = solver.solve(pooling(), options={"time_limit": 0}, load_solutions=False).solver.termination_condition
+    assert ending in (ENDING.maxTimeLimit, ENDING.maxIterations)  # the protocol has one class for all limits
+
+
+def test_the_direct_route_follows_pyomos_habits(capsys):
+    model, solver = pooling(), pe.SolverFactory("cutserver")
+    results = solver.solve(model, tee=True, timelimit=60, load_solutions=False)
+    assert (results.problem.lower_bound, results.problem.upper_bound) == pytest.approx((400, 400), abs=0.05)
+    assert (model.quality.value, "optimal" in capsys.readouterr().out) == (None, True)
+    model.solutions.load_from(results)
+    assert model.quality.value == pytest.approx(1, abs=1e-3)
+    again = solver.solve(model, options={"solver": "bnb", "node_limit": 0})
+    assert again.problem.lower_bound == pytest.approx(400, abs=0.05)  # from the starting values alone
+    with pytest.raises(ModelError, match="'colour' is unknown"):
+        solver.solve(model, options={"colour": 1})
+
+
+def test_the_command_reads_options_from_its_variable_and_names_an_unknown_one(tmp_path):
+    pooling().write(str(tmp_path / "a b.nl"))
+
+    def run(options, *words):
+        command = [COMMAND, str(tmp_path / "a b"), "-AMPL", *words]
+        return subprocess.run(command, env=os.environ | {"cutclient_options": options}, capture_output=True, text=True)
+
+    assert run("solver=bnb node_limit 0").returncode == 0
+    assert (tmp_path / "a b.sol").read_text().endswith("objno 0 401\n")
+    refused = run("", "colour=red")
+    assert (refused.returncode, "'colour' is unknown" in refused.stderr) == (2, True)
+
+
+def build(seed, variable):
+    random = np.random.default_rng(seed)
+    xs = [variable(at, -int(random.integers(3)), int(random.integers(1, 4)), at == 0) for at in range(4)]
+
+    def function():
+        linear = sum(int(random.integers(1, 5)) * x for x in xs)
+        return linear + sum(
+            round(random.normal(), 2) * xs[i] * xs[j] for i, j in [(1, 1), *random.integers(4, size=(3, 2))]
+        )
+
+    return function() + 3, [function() <= 2, xs[0] - xs[1] >= -1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_format_that_pyomo_writes_gives_the_optimum_of_the_same_model_in_python(tmp_path, seed):
+    ours, theirs = Model(), pe.ConcreteModel()
+    objective, rows = build(seed, lambda at, low, high, whole: ours.variable(f"x{at}", low, high, integer=whole))
+    ours.add(rows)
+    (ours.maximize if seed % 2 else ours.minimize)(objective)
+    theirs.x = pe.Var(range(4))
+
+    def variable(at, low, high, whole):
+        theirs.x[at].bounds, theirs.x[at].domain = (low, high), pe.Integers if whole else pe.Reals
+        return theirs.x[at]
+
+    objective, rows = build(seed, variable)
+    theirs.cost = pe.Objective(expr=objective, sense=pe.maximize if seed % 2 else pe.minimize)
+    theirs.rows = pe.Constraint(range(2), rule=lambda _, at: rows[at])
+    best = pytest.approx(solve(ours).objective, rel=3e-4, abs=3e-4)
+    for kind in ("lp", "mps", "nl"):
+        path = tmp_path / f"model.{kind}"
+        theirs.write(str(path), io_options={"symbolic_solver_labels": True})
+        text = path.read_text()
+        copies = [text.encode(), text.replace("\n", "\r\n").encode("utf-16"), text.replace(" ", "  ").encode()]
+        for data in copies + [text.upper().encode()] * (kind != "nl"):
+            path.write_bytes(data)
+            assert solve(path).objective == best, kind
+
+
+@pytest.mark.parametrize("kind", ["lp", "mps"])
+def test_a_quadratic_model_that_highs_writes_gives_its_optimum(tmp_path, kind):
+    highs = highspy.Highs()
+    highs.silent()
+    x, y = highs.addVariable(-1, 4, obj=-3), highs.addVariable(0, 4, obj=1)
+    highs.addConstr(1 <= x + y <= 3)
+    highs.passHessian(2, 3, 1, np.array([0, 2, 3]), np.array([0, 1, 1]), np.array([2.0, -1.0, 4.0]))
+    highs.run()
+    highs.writeModel(str(tmp_path / f"model.{kind}"))
+    assert solve(tmp_path / f"model.{kind}").objective == pytest.approx(highs.getObjectiveValue(), abs=1e-3)
