@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from cutclient.solvers.run import Progress
 
 _SHOWN_VALUES = 20
+_SLOW_TO_FREE = 100_000  # vertices
 
 
 def solve(
@@ -96,6 +99,9 @@ def solve(
     print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))
     if write_solution:
         solution_file.write_solution(outcome, write_solution)
+    if job.program and len(job.program.dag.vertices) > _SLOW_TO_FREE:
+        sys.stdout.flush()
+        os._exit(0)  # Everything is written and closed, and SCIP would take seconds to free its model.
 
 
 @contextmanager

@@ -58,10 +58,11 @@ def test_a_change_in_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_pat
 
 
 def test_kernels_run_as_plain_python_for_a_debugger():
+    """The two may end MULTILINEAR's simplex at different valid facets, so only its count is compared."""
     script = """from cutclient import connect
 from cutclient.load.synthetic import synthetic
 problem, _, nearby = synthetic(26)
 separator = connect().open(problem)
 for cuts in (separator.separate().cuts, separator.separate(nearby()).cuts):
-    print(sorted(cuts.family.tolist()), cuts.efficacy[:10].round(6).tolist())"""
+    print(sorted(cuts.family.tolist()), cuts.efficacy[cuts.family != 7].round(6).tolist())"""
     assert python("-c", script, NUMBA_DISABLE_JIT="1") == python("-c", script) != ""
