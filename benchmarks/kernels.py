@@ -97,7 +97,7 @@ def comparisons() -> Iterator[tuple[object, ...]]:
 def family_costs() -> Iterator[tuple[object, ...]]:
     """Each family's own time, beside McCormick's, on the load generator's problem."""
     problem, _, nearby = synthetic(12_000)
-    separator, point = connect().open(problem, Options(max_cuts=10**6, statistics=True)), nearby()
+    separator, point = connect().open(problem, Options(families=Family, max_cuts=10**6, statistics=True)), nearby()
     runs = [separator.separate(point).statistics for _ in range(30)]
     seconds = np.median([[entry.seconds for entry in run] for run in runs], axis=0)
     for entry, time in zip(runs[0], seconds.tolist(), strict=True):
