@@ -28,5 +28,5 @@ class Session:
 
 
 def description() -> pb.DescribeResponse:
-    names = [pb.Family.ValueType(family) for family in FAMILIES]
+    names = [pb.Family.ValueType(family) for family in sorted(FAMILIES)]
     return pb.DescribeResponse(version=__version__, families=names, default_families=names)

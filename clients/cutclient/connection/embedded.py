@@ -1,10 +1,13 @@
 """The engine in this process."""
 
+import math
 import sys
 from functools import cache
 
+from cutclient.clock import Clock, Stop
 from cutclient.connection.interface import Reply, Separator, Service
 from cutserver import wire
+from cutserver.context.call import Abandoned
 from cutserver.engine.engine import Engine
 from cutserver.engine.session import Session, description
 from cutserver.engine.warmup import compile_in_background, warm_up
@@ -32,12 +35,21 @@ def is_compiled_or_start() -> bool:
 
 
 class _EmbeddedSeparator(Separator):
+    _clock: Clock | None = None
+
+    def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
+        self._clock = clock
+
     def replace(self, problem: Problem) -> None:
         super().replace(problem)
         self._engine = Engine(problem)
 
     def _ask(self, node: Node, options: Options) -> Reply:
-        result = self._engine.separate(node, options)
+        clock = self._clock
+        try:
+            result = self._engine.separate(node, options, lambda: not (clock and clock.ending))
+        except Abandoned:
+            raise Stop((clock and clock.ending) or "time_limit") from None
         return lambda: result
 
 
