@@ -108,6 +108,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the argum
     "SCIPgetNLPRows": (_INT, _P),
     "SCIPgetLPRows": (_OUT, _P),
     "SCIProwGetIndex": (_INT, _P),
+    "SCIProwGetLhs": (_REAL, _P),
+    "SCIProwGetRhs": (_REAL, _P),
     "SCIProwGetName": (_TEXT, _P),
     "SCIProwGetOriginConshdlr": (_P, _P),
     "SCIPchgRowLhs": (_CODE, _P, _P, _REAL),

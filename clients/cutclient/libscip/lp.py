@@ -8,6 +8,9 @@ from cutclient.libscip.library import check, library
 from cutserver.arrays import INFINITE, Floats
 from cutserver.result import Cuts
 
+# A side moves by this many times the largest coefficient. It stays finite: SoPlex fails on a free row out of its basis.
+_OUT_OF_REACH, _FARTHEST = 1e5, 1e18
+
 
 class Variables:
     """A list of variables. If they are transformed ones, drop it before SCIP frees them."""
@@ -70,7 +73,7 @@ class Variables:
 
 
 def release_steep_cuts(scip: int, steepest: float, seen: set[int]) -> int:
-    """Free the sides of the nonlinear constraints' rows that have a larger coefficient, and return their number.
+    """Move out of reach the sides of the nonlinear constraints' rows that have a larger coefficient, and count them.
 
     New rows come last, so the search ends at one whose number is in `seen`.
     """
@@ -83,7 +86,10 @@ def release_steep_cuts(scip: int, steepest: float, seen: set[int]) -> int:
         seen.add(number)
         is_steep = calls.SCIPgetRowMaxCoef(scip, row) > steepest and calls.SCIProwGetOriginConshdlr(row) == nonlinear
         if is_steep and b"_sum" not in calls.SCIProwGetName(row):  # A sum's row has the model's own coefficients.
-            check(calls.SCIPchgRowLhs(scip, row, -INFINITE), "change a side")
-            check(calls.SCIPchgRowRhs(scip, row, INFINITE), "change a side")
+            room = _OUT_OF_REACH * calls.SCIPgetRowMaxCoef(scip, row)
+            if (side := calls.SCIProwGetLhs(row)) > -INFINITE:
+                check(calls.SCIPchgRowLhs(scip, row, min(side, max(side - room, -_FARTHEST))), "change a side")
+            if (side := calls.SCIProwGetRhs(row)) < INFINITE:
+                check(calls.SCIPchgRowRhs(scip, row, max(side, min(side + room, _FARTHEST))), "change a side")
             count += 1
     return count

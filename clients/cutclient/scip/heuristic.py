@@ -13,7 +13,7 @@ _PRIORITY = -1_500_000  # after SCIP's rounding, before its own local solves
 _HEAD_START = 0.03  # seconds of counted work that SCIP gets to itself; most easy models end within it
 _FIRST_BUDGET = 0.15
 _SHARE_WITH, _SHARE_WITHOUT = 0.25, 1.0  # of SCIP's work, with and without a solution
-_DISCOURAGEMENT = 0.15  # each failure in a row adds this to what the share is divided by
+_DISCOURAGEMENT_WITH, _DISCOURAGEMENT_WITHOUT = 0.6, 0.15  # each failure in a row adds this to the share's divisor
 
 
 class Heuristic(Plugin, pyscipopt.Heur):
@@ -51,6 +51,7 @@ class Heuristic(Plugin, pyscipopt.Heur):
             search.improve(original.point(original.variables.current_values()), program.lower, program.upper)
         finally:
             report.solutions += original.exchange_solutions()
-            share = _SHARE_WITH if original.best_value < math.inf else _SHARE_WITHOUT
-            share /= 1.0 + _DISCOURAGEMENT * search.failures
+            has_solution = original.best_value < math.inf
+            share = _SHARE_WITH if has_solution else _SHARE_WITHOUT
+            share /= 1.0 + (_DISCOURAGEMENT_WITH if has_solution else _DISCOURAGEMENT_WITHOUT) * search.failures
             self._due = (search.work - _FIRST_BUDGET) / share

@@ -149,3 +149,11 @@ def test_a_linear_model_gets_cuts_only_if_it_spells_products(embedded, tmp_path,
     model.optimize()
     assert model.getObjVal() == pytest.approx(plain.getObjVal())
     assert (bool(report.cuts), report.failure) == (has_products, None)
+
+
+def test_moving_steep_tangents_aside_does_not_break_the_lp_solver(shared, embedded):
+    model = read_with_scip(shared / "instances/general/kriging_peaks-red010.nl")
+    strengthen(model, embedded)
+    model.setParams({"limits/totalnodes": 400, "limits/time": 15})
+    model.optimize()
+    assert model.getDualbound() <= 0.29113
