@@ -22,8 +22,8 @@ class SteepRows:
 
     That row is valid. But its dual can have the wrong sign by less than the LP's tolerance and still, times 5e7, hide
     a large gain, so that the LP stops far from its optimum and SCIP takes that value for a bound. The degenerate LPs
-    that our cuts make lead there readily. So the sides of such tangents are moved out of reach before any cut of ours joins them. They
-    are only cuts: SCIP enforces the constraint with others, which it scales.
+    that our cuts make lead there readily. So the sides of such tangents are moved out of reach before any cut of ours
+    joins them. They are only cuts: SCIP enforces the constraint with others, which it scales.
     """
 
     def __init__(self, scip: int) -> None:
