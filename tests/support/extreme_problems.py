@@ -126,6 +126,19 @@ def judge_replies(service, case, number, judged):
     return faults
 
 
+def find_faults_of_a_kind(service, kind, count):
+    """With one of the rarer graphs in every problem."""
+
+    class OfAKind(ExtremeProblem):
+        graph = getattr(ExtremeProblem, kind)
+
+    random, faults, judged = np.random.default_rng(0), [], Counter()
+    for number in range(count):
+        if (case := OfAKind(random)).points:
+            faults += judge_replies(service, case, number, judged)
+    return faults, judged
+
+
 def find_extreme_faults(service, seed, cuts):
     random, judged, faults, number = np.random.default_rng(seed), Counter(), [], 0
     while judged.total() - judged["bounds"] < cuts:
