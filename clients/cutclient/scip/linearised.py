@@ -65,10 +65,11 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
         )
         if next(short, None) is None:
             return None
+        from cutclient.model.reading.from_scip import variables_of
         from cutclient.scip.original_rows import linear_problem
         from cutserver.linearised.finding import find_products
 
-        self._originals = sorted(self.model.getVars(), key=lambda variable: variable.getIndex())
+        self._originals = variables_of(self.model)
         problem = linear_problem(scip, self._originals)
         if not (found := find_products(problem)):
             return None

@@ -3,32 +3,25 @@
 import math
 from typing import Any
 
-from cutclient.libscip import constraints, expressions
+from cutclient.libscip import constraints
 from cutclient.model.columns import rows_from
-from cutclient.model.dag import ONE, Linear, combine
+from cutclient.model.dag import Linear, combine
+from cutclient.model.reading.from_scip import LINEAR_KINDS, as_linear
 from cutserver.arrays import as_bound
 from cutserver.problem import Problem
 
-_LINEAR = ("linear", "setppc", "logicor", "knapsack", "varbound")
 _LONGEST_ROW = 200
 
 
 def linear_problem(scip: int, variables: list[Any]) -> Problem:
     """Other constraints are left out, which only widens the set."""
     index = {variable.ptr(): at for at, variable in enumerate(variables)}
-
-    def operand(pointer: int) -> Linear:
-        if pointer in index:
-            return {index[pointer]: 1.0}
-        variable, constant = expressions.negation_of(pointer)
-        return {index[variable]: -1.0, ONE: constant}
-
     rows: list[tuple[Linear, float, float]] = []
     for constraint in filter(constraints.binds_everywhere, constraints.originals(scip)):
         kind = constraints.kind_of(constraint)
-        if kind not in (*_LINEAR, "and") or constraints.size_of(scip, constraint) > _LONGEST_ROW:
+        if kind not in (*LINEAR_KINDS, "and") or constraints.size_of(scip, constraint) > _LONGEST_ROW:
             continue
-        operands = [operand(pointer) for pointer in constraints.variables_in(scip, constraint)]
+        operands = [as_linear(pointer, index) for pointer in constraints.variables_in(scip, constraint)]
         if kind == "and":
             *factors, result = operands
             rows += [(combine((1.0, result), (-1.0, factor)), -math.inf, 0.0) for factor in factors]

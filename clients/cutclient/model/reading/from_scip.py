@@ -18,13 +18,21 @@ from cutclient.model.reading.prefix import Token, assemble
 from cutserver.arrays import as_bound
 
 _PARTS_A_CHECK = 10_000  # of the clock
-_LINEAR = ("linear", "setppc", "logicor", "knapsack", "varbound")
-KINDS = frozenset({*_LINEAR, "nonlinear", "and", "or", "SOS1", "SOS2", "indicator", "bounddisjunction"})
+LINEAR_KINDS = ("linear", "setppc", "logicor", "knapsack", "varbound")
+KINDS = frozenset({*LINEAR_KINDS, "nonlinear", "and", "or", "SOS1", "SOS2", "indicator", "bounddisjunction"})
 
 
 def variables_of(scip: Any) -> list[Any]:
     """SCIP's original variables in the order in which they were made."""
     return sorted(scip.getVars(), key=lambda variable: variable.getIndex())
+
+
+def as_linear(pointer: int, index: dict[int, int]) -> Linear:
+    """A variable of SCIP's, which may be the negation of one in `index`."""
+    if pointer in index:
+        return {index[pointer]: 1.0}
+    variable, constant = expressions.negation_of(pointer)
+    return {index[variable]: -1.0, ONE: constant}
 
 
 def program_from_scip(scip: Any, clock: Clock) -> Program:
@@ -79,7 +87,7 @@ class _Converter:
             )
         pointers = constraints.variables_in(self._handle, constraint)
         operands = [self._variable(pointer) for pointer in pointers]
-        if kind in _LINEAR:
+        if kind in LINEAR_KINDS:
             weights = constraints.weights_in(self._handle, constraint, len(operands))
             body = combine(*zip(weights, operands, strict=True))
             self._rows.append((dag.sum(body), *constraints.sides_of(self._handle, constraint)))
@@ -107,10 +115,7 @@ class _Converter:
         return True
 
     def _variable(self, pointer: int) -> Linear:
-        if pointer in self._index:
-            return {self._index[pointer]: 1.0}
-        variable, constant = expressions.negation_of(pointer)
-        return {self._index[variable]: -1.0, ONE: constant}
+        return as_linear(pointer, self._index)
 
     def _count_part(self) -> None:
         self._parts += 1
