@@ -7,7 +7,8 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners, starts
 from cutserver.context.lines import link, list_by_rarer_factor
-from cutserver.expressions.curves.chains import Curves, find_curves
+from cutserver.expressions.curves.chains import Chains, find_chains
+from cutserver.expressions.curves.tapes import Definitions
 from cutserver.expressions.graph import graph_of
 from cutserver.geometry.network import Network, network_of
 from cutserver.numerics.curvature import certify
@@ -91,13 +92,18 @@ class Structure:
         return network_of(Products(*map(np.concatenate, zip(self.products, self.squares, strict=True))), self.columns)
 
     @cached_property
-    def curves(self) -> Curves | None:
+    def definitions(self) -> Definitions | None:
+        """None if no column can be more than a product of two plain ones."""
         problem = self.problem
         if not (
             self.graph or len(self.powers.z) or len(self.monomials.z) or (self.rows.lower == self.rows.upper).any()
         ):
             return None
-        return find_curves(with_products(problem.monomials, problem.products), self.graph, self.rows, self.integer)
+        return Definitions(with_products(problem.monomials, problem.products), self.graph, self.rows, self.columns)
+
+    @cached_property
+    def chains(self) -> Chains:
+        return find_chains(self.definitions, self.integer) if self.definitions else Chains()
 
     @cached_property
     def _listing(self) -> tuple[Ints, Ints]:

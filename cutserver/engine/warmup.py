@@ -48,6 +48,11 @@ def _run(options: Options) -> None:
         objective=np.cos(np.arange(13)),
     )
     Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
+    if Family.ENVELOPE in options.families:
+        # x², x³, y·x², y², and the cone x² ≤ y².
+        monomials = Monomials([2, 3, 4, 5], [0, 1, 2, 4, 5], [0, 0, 0, 1, 1], [2, 3, 2, 1, 2])
+        rows = Rows([0, 2], [2, 5], [1, -1], [-np.inf], [0])
+        Engine(Problem(np.zeros(6), np.ones(6), monomials=monomials, rows=rows)).separate(Node(np.ones(6)), options)
     if Family.ODD_CYCLE in options.families:
         # Two products as rows: z ≥ x + y − 1.
         rows = Rows([0, 3, 6], [0, 1, 3, 1, 2, 4], [1, 1, -1] * 2, [-np.inf] * 2, [1, 1])

@@ -32,7 +32,7 @@ def product(lx: float, ux: float, ly: float, uy: float) -> Interval:
 
 
 @helper
-def _over_positive(lz: float, uz: float, ly: float, uy: float) -> Interval:
+def over_positive(lz: float, uz: float, ly: float, uy: float) -> Interval:
     """z / y for y > 0 in [ly, uy], where ly may be 0."""
     lower = div_down(lz, uy) if lz >= 0.0 else (div_down(lz, ly) if ly > 0.0 else -INF)
     return lower, div_up(uz, uy) if uz <= 0.0 else (div_up(uz, ly) if ly > 0.0 else INF)
@@ -52,7 +52,7 @@ def factor(lx: float, ux: float, ly: float, uy: float, lz: float, uz: float) -> 
         return lx, ux
     hull = (INF, -INF)
     if uy > 0.0:
-        hull = joined(hull, _over_positive(lz, uz, max(ly, 0.0), uy), lx, ux)
+        hull = joined(hull, over_positive(lz, uz, max(ly, 0.0), uy), lx, ux)
     if ly < 0.0:
-        hull = joined(hull, _over_positive(-uz, -lz, max(-uy, 0.0), -ly), lx, ux)
+        hull = joined(hull, over_positive(-uz, -lz, max(-uy, 0.0), -ly), lx, ux)
     return hull

@@ -27,6 +27,10 @@ def pressed_ctrl_c(scip: int) -> bool:
     return bool(library().SCIPpressedCtrlC(scip))
 
 
+def has_integers(scip: int) -> bool:
+    return library().SCIPgetNOrigContVars(scip) < library().SCIPgetNOrigVars(scip)
+
+
 def special_mode(scip: int) -> str | None:
     """The way of solving, if any, in which the problem is not all there at the start."""
     calls = library()

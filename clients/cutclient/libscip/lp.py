@@ -26,12 +26,13 @@ class Variables:
         best = self._calls.SCIPgetBestSol(self._scip)
         return self._values(best) if best else None
 
-    def local_bounds(self) -> tuple[Floats, Floats]:
+    def bounds(self, is_local: bool) -> tuple[Floats, Floats]:
         """Of original variables, through whatever presolve has made of them."""
         calls, scip = self._calls, self._scip
         transformed = [calls.SCIPvarGetTransVar(pointer) for pointer in self._pointers.tolist()]
-        lower = np.array([calls.SCIPcomputeVarLbLocal(scip, variable) for variable in transformed])
-        upper = np.array([calls.SCIPcomputeVarUbLocal(scip, variable) for variable in transformed])
+        least = calls.SCIPcomputeVarLbLocal if is_local else calls.SCIPcomputeVarLbGlobal
+        most = calls.SCIPcomputeVarUbLocal if is_local else calls.SCIPcomputeVarUbGlobal
+        lower, upper = (np.array([bound(scip, variable) for variable in transformed]) for bound in (least, most))
         return np.where(lower <= -INFINITE, -np.inf, lower), np.where(upper >= INFINITE, np.inf, upper)
 
     def try_solution(self, values: Floats, heuristic: str) -> bool:

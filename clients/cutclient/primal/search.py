@@ -81,6 +81,9 @@ class PrimalSearch:
         lower, upper = lower[:size], upper[:size]
         x = np.clip(point[:size], lower, upper)
         self._turn += 1
+        if self._turn == 1 and program.bodies and program.start is not None and len(program.start) == size:
+            start = np.where(program.integer, program.start.round(), program.start)
+            self.polish(start.clip(program.lower, program.upper), program.lower, program.upper)
         if self._flips and (program.bodies or self._flips_suit_the_box()):
             self._flip(self._flips, x, must_start_here)
         elif not program.bodies:

@@ -12,6 +12,7 @@ from cutclient.errors import ModelError
 from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment
 from cutclient.scip.callbacks import NAME
+from cutclient.scip.direct import Direct
 from cutclient.scip.heuristic import Heuristic
 from cutclient.scip.linearised import LinearisedSeparator
 from cutclient.scip.relaxator import Relaxator
@@ -53,5 +54,6 @@ def attach(model: Any, start: Start, families: Iterable[Family | str], original:
     LinearisedSeparator(attachment).include(model)
     Heuristic(attachment).include(model)
     Relaxator(attachment).include(model)
+    Direct(attachment).include(model)
     attachment.adapt_to(shape)
     return attachment

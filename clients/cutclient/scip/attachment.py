@@ -17,6 +17,7 @@ from cutclient.connection.interface import Separator, Service
 from cutclient.connection.starting import Start
 from cutclient.libscip import control
 from cutclient.libscip.library import handle
+from cutclient.libscip.lp import Variables
 from cutclient.scip.callbacks import NAME
 from cutclient.scip.report import Report
 from cutclient.scip.shape import Shape
@@ -33,6 +34,7 @@ _SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, SCIP may st
 _WORTH_THE_ENGINE = 0.25  # seconds of SCIP's counted work, before the engine is loaded into this process
 # SCIP's work, in seconds of a typical core: for a simplex iteration, for each of its rows, and for a node.
 _ITERATION, _ITERATION_ROW, _NODE = 2e-5, 1e-7, 2e-4
+_MOST_TO_START = 20_000  # variables
 _WORKING = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
 _latest = threading.local()  # the attachment that this thread last used
 
@@ -50,14 +52,16 @@ class Attachment:
         self._copy_callback: Any = None
         self.is_known = original is not None  # so it cannot change between the call and the solve
         self._given = original
+        self._suggested = {} if original else _suggested_point(model)
         self.pause_at, self.has_paused = math.inf, False  # by counted work, for a caller that will resume the solve
         self._original: Original | None = None
+        self.allows_direct_search, self.direct_bound = not self.families, -math.inf
 
     def adapt_to(self, shape: Shape) -> None:
         """At the call, and again as each solve begins: the model may have been built or changed in between."""
         self.shape = shape
         self.error, self.report.failure = None, self.shape.obstacle
-        self._original = None
+        self._original, self.direct_bound = None, -math.inf
         self._tuning.apply(wanted_for(self.shape))
         if self._copy_callback is None:
             self._copy_callback = control.before_each_copy(self.scip, NAME, partial(_before_copy, weakref.ref(self)))
@@ -71,7 +75,7 @@ class Attachment:
             with self._starting_up():
                 from cutclient.scip.original import Original
 
-            self._original = Original(self.model, self.clock, self._given)
+            self._original = Original(self.model, self.clock, self._given, self._suggested)
         return self._original
 
     def work_so_far(self) -> float:
@@ -111,7 +115,7 @@ class Attachment:
         return separator
 
     @contextmanager
-    def at_work(self) -> Iterator[None]:
+    def at_work(self, share: float = _SHARE_FOR_A_REPLY) -> Iterator[None]:
         """Around whatever may take a while. SCIP looks at neither its limit nor Ctrl-C until a callback returns."""
         previous = getattr(_latest, "attachment", lambda: None)()
         if previous is not self:
@@ -120,7 +124,7 @@ class Attachment:
             _latest.attachment = weakref.ref(self)
         began = self.clock.began = time.perf_counter()
         left = self.model.getParam("limits/time") - self.model.getSolvingTime()
-        self.clock.time_limit, self.clock.interrupted = max(_SHARE_FOR_A_REPLY * left, min(left, 1.0)), False
+        self.clock.time_limit, self.clock.interrupted = max(share * left, min(left, 1.0)), False
         try:
             yield
         except Stop as stop:
@@ -139,6 +143,15 @@ class Attachment:
         warnings.warn(
             f"cutserver has stopped adding cuts, and SCIP goes on alone: {error}", RuntimeWarning, stacklevel=1
         )
+
+
+def _suggested_point(model: Any) -> dict[int, float]:
+    """By variable: the start that a file or its user has given. SCIP forgets it unless it is feasible."""
+    if model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM or not model.getNSols() or model.getNVars() > _MOST_TO_START:
+        return {}
+    pointers = [variable.ptr() for variable in model.getVars()]
+    values = Variables(handle(model), pointers).best_values()
+    return {} if values is None else dict(zip(pointers, values.clip(-1e9, 1e9).tolist(), strict=True))
 
 
 def _before_copy(reference: "weakref.ref[Attachment]") -> None:

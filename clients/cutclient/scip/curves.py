@@ -1,4 +1,4 @@
-"""SCIP's sub-expressions of one variable, as expressions for the service."""
+"""SCIP's sub-expressions of one or two variables, as expressions for the service."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,52 +10,56 @@ from cutclient.libscip.expressions import Subexpression
 from cutserver.problem import Expressions, Operator
 
 _FUNCTIONS = {"exp": Operator.EXP, "log": Operator.LOG, "abs": Operator.ABS, "sin": Operator.SIN, "cos": Operator.COS}
-_LARGEST = 60  # operations in one curve
+_LARGEST = 60  # operations in one expression
 
 
 class _Part(NamedTuple):
-    variable: int | None  # None for a constant
+    variables: frozenset[int]
     vertex: int
-    uses: int  # how often it holds its variable
-    is_curved: bool
-    size: int
+    size: int = 1
+    has_functions: bool = False  # other than whole powers
+    is_curved: bool = False
 
 
 class CurveWriter:
-    """`number` gives a variable's column. Only curves that hold their variable more than once are sent: SCIP's own
-    relaxation forgets that those are the same."""
+    """`number` gives a variable's column. A sub-expression of more variables counts as the one that stands for it."""
 
     def __init__(self, number: Callable[[int], int], known: Callable[[int], bool]) -> None:
         self._number, self._known = number, known
         self._graph: list[tuple[int, int, int, float]] = []
         self._parts: dict[int, _Part] = {}
         self._leaves: dict[int, int] = {}  # by vertex: its variable
-        self._roots: dict[int, int] = {}  # by the variable that stands for the curve
+        self._roots: dict[int, _Part] = {}  # by the variable that stands for it
 
     def visit(self, part: Subexpression) -> None:
         """Children come first."""
+        own = (expressions.variable_of if part.kind == "var" else expressions.column_of)(part.pointer)
+        own = own if own is not None and self._known(own) else None
         children = [self._parts[child] for child in part.children if child in self._parts]
-        variables = {child.variable for child in children} - {None}
+        variables = frozenset().union(*(child.variables for child in children))
         size = 1 + sum(child.size for child in children)
-        if part.kind == "var":
-            if self._known(variable := expressions.variable_of(part.pointer)):
-                self._leaves[vertex := self._add(Operator.COLUMN)] = variable
-                self._parts[part.pointer] = _Part(variable, vertex, 1, False, 1)
-            return
-        if len(children) < len(part.children) or len(variables) > 1 or size > _LARGEST:
-            return
-        if (written := self._write(part, [child.vertex for child in children])) is None:
-            return
-        is_curved = part.kind not in ("sum", "val") or any(child.is_curved for child in children)
-        made = _Part(next(iter(variables), None), written, sum(child.uses for child in children), is_curved, size)
-        self._parts[part.pointer] = made
-        own = expressions.column_of(part.pointer)
-        if is_curved and made.uses > 1 and own is not None and own != made.variable and self._known(own):
-            self._roots.setdefault(own, written)
+        fits = len(children) == len(part.children) and len(variables) <= 2 and size <= _LARGEST
+        if fits and (vertex := self._write(part, [child.vertex for child in children])) is not None:
+            is_function = part.kind in _FUNCTIONS or (
+                part.kind == "pow" and expressions.number_of(part) not in range(100)
+            )
+            has_functions = is_function or any(child.has_functions for child in children)
+            is_curved = part.kind not in ("sum", "val") or any(child.is_curved for child in children)
+            made = self._parts[part.pointer] = _Part(variables, vertex, size, has_functions, is_curved)
+            is_worthwhile = len(variables) == 1 or part.kind != "sum"
+            if is_curved and is_worthwhile and own is not None and own not in variables:
+                self._roots.setdefault(own, made)
+        elif own is not None:
+            self._leaves[leaf := self._add(Operator.COLUMN)] = own
+            self._parts[part.pointer] = _Part(frozenset([own]), leaf)
 
     def table(self, taken: set[int]) -> Expressions | None:
-        """The curves whose columns are not `taken` by other terms."""
-        roots = {column: root for own, root in self._roots.items() if (column := self._number(own)) not in taken}
+        """Without the polynomials whose variables are `taken` by terms, which say the same."""
+        roots = {
+            self._number(own): made.vertex
+            for own, made in self._roots.items()
+            if made.has_functions or own not in taken
+        }
         if not roots:
             return None
         needed = set(roots.values())

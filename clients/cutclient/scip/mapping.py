@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cutclient.libscip import expressions
+from cutclient.libscip.expressions import Subexpression
 from cutclient.libscip.lp import Variables
 from cutclient.model.columns import rows_from
 from cutclient.scip.callbacks import global_bounds
@@ -28,11 +29,12 @@ class Mapping:
         self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
         self._column: dict[int, int] = {}
         self._curves = CurveWriter(self._number, self._known.__contains__)
-        terms = self._terms(scip)
-        curves = self._curves.table(taken={term[0] for term in terms})
+        self._sums: list[tuple[dict[int, float], float]] = []  # by variable, and the constant: together they are 0
+        terms, pointers = self._terms(scip), list(self._column)
+        curves = self._curves.table(taken={pointers[term[0]] for term in terms})
         ends = np.abs(global_bounds([self._known[pointer] for pointer in self._column]))
         self.widest = float(ends[np.isfinite(ends)].max(initial=0.0))  # of the terms' finite bounds
-        rows = self._rows(model) if terms else []
+        rows = self._rows(model) + self._sum_rows() if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
         self.native = Variables(scip, list(self._column))
         self.problem: Problem | None = None
@@ -74,9 +76,24 @@ class Mapping:
                 listed = []
             if own is not None and own in self._known:
                 factor[part.pointer] = (own, 1)
+                if part.kind == "sum":
+                    self._note_sum(part, own, factor)
                 if listed:
                     terms.append((self._number(own), [(self._number(v), power) for v, power in listed], scale))
         return terms
+
+    def _note_sum(self, part: Subexpression, own: int, factor: dict[int, tuple[int, int]]) -> None:
+        variables = [factor[child][0] for child in part.children if factor.get(child, (0, 0))[1] == 1]
+        if len({own, *variables}) == len(part.children) + 1 <= _LONGEST_ROW:
+            weights = dict(zip(variables, expressions.weights_of(part), strict=True))
+            self._sums.append((weights | {own: -1.0}, expressions.number_of(part)))
+
+    def _sum_rows(self) -> list[tuple[dict[int, float], float, float]]:
+        """The sums inside nonlinear constraints, and those constraints' own."""
+        return [
+            ({self._number(pointer): weight for pointer, weight in weights.items()}, -constant, -constant)
+            for weights, constant in self._sums
+        ]
 
     def _rows(self, model: Any) -> list[tuple[dict[int, float], float, float]]:
         """The model's own short rows that hold a factor or a result."""

@@ -19,9 +19,6 @@ from cutclient.scip.original import Original
 from cutserver.arrays import Floats, as_bound
 from cutserver.result import NO_BRANCHING, Branching
 
-# Relative. An iterative bound never meets the optimum exactly, so a node this near to the best solution is closed,
-# as it would be by SCIP's own tolerance on the objective's constraint.
-_CLOSED = 1e-6
 _MOST_WAITING = 5000  # warm starts
 
 
@@ -70,7 +67,7 @@ class SemidefiniteTree:
             bound = self._bound(
                 self._box(is_local=True), max(known, bound), self._waiting.pop(self._node, self._warm_start)
             )
-        if bound >= self._cutoff(_CLOSED, _CLOSED):
+        if bound >= self._original.cutoff(within_gap=False):
             return True
         if bound > -math.inf:
             model.updateNodeLowerbound(node, transformed_objective(self._attachment.scip, self._original.sense * bound))
@@ -122,29 +119,23 @@ class SemidefiniteTree:
     def _box(self, is_local: bool) -> tuple[Floats, Floats]:
         lower, upper, own = self._lifted.problem.lower.copy(), self._lifted.problem.upper.copy(), self._own
         if is_local:
-            least, most = self._original.variables.local_bounds()
+            least, most = self._original.variables.bounds(is_local=True)
             lower[own], upper[own] = least[own], most[own]
         return lower, upper
 
     def _bound(self, box: tuple[Floats, Floats], known: float, warm_start: bytes) -> float:
-        model, report, is_root = self._model, self._attachment.report, known == -math.inf
-        gaps = max(model.getParam("limits/gap"), _CLOSED), max(model.getParam("limits/absgap"), _CLOSED)
+        cutoff, report, is_root = self._original.cutoff, self._attachment.report, known == -math.inf
         bounds = [known]
         report.solutions += self._original.exchange_solutions()
         while len(bounds) == 1 or (
-            self._service.goes_on(bounds, self._cutoff(*gaps), is_root) and not self._attachment.clock.ending
+            self._service.goes_on(bounds, cutoff(), is_root) and not self._attachment.clock.ending
         ):
-            reply = self._service.ask(*box, self._cutoff(*gaps), warm_start)()
+            reply = self._service.ask(*box, cutoff(), warm_start)()
             report.calls += 1
             with suppress(Stop):
                 bounds.append(bounds[-1])
-                bounds[-1] = max(bounds[-1], self._service.take(reply, partial(self._cutoff, *gaps), is_root))
+                bounds[-1] = max(bounds[-1], self._service.take(reply, cutoff, is_root))
             report.solutions += self._original.exchange_solutions()
             self._advice, self._warm_start = reply.branching, reply.warm_start
             warm_start = reply.warm_start
         return bounds[-1]
-
-    def _cutoff(self, gap: float, absolute_gap: float) -> float:
-        """From SCIP's best solution or its objective limit. One of ours that SCIP has refused does not count."""
-        best = min(self._original.best_value, self._original.sense * as_bound(self._model.getObjlimit()))
-        return best - 0.98 * max(gap / (1 + gap) * abs(best), absolute_gap) if best < math.inf else best

@@ -39,7 +39,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         attachment = self.attachment
         try:
             attachment.adapt_to(attachment.shape if attachment.is_known else shape_of(attachment.scip))
-            lock_at_poles(self.model, attachment.shape.at_poles)
+            lock_at_poles(self.model, attachment.shape.divisors)
         except BaseException as error:
             self.fail(error)
 

@@ -11,7 +11,7 @@ _SAFE_KINDS = frozenset(
     {"nonlinear", "linear", "setppc", "logicor", "knapsack", "varbound", "and", "or", "xor", "SOS1", "SOS2"}
     | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
 )
-_FEW_PRODUCTS = 10
+_FEW_PRODUCTS, _LONG_SUM = 10, 100
 
 
 class Shape(NamedTuple):
@@ -22,9 +22,13 @@ class Shape(NamedTuple):
     has_steep_curves: bool = False  # a root, a logarithm or a quotient
     is_nested: bool = False  # it is more than a sum of squares, products of distinct variables, and functions of sums
     is_dense: bool = False  # it is not nested, and its products form many more cycles than it has constraints
-    at_poles: frozenset[int] = frozenset()  # the variables inside a logarithm or a divisor
+    divisors: tuple[int, ...] = ()  # the operands of logarithms and negative powers
     has_many_products: bool = False  # for its variables, whatever its constraints
     may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
+    has_integers: bool = False
+    is_one_long_sum: bool = (
+        False  # its only constraint, which may carry the objective, is a polynomial of many products
+    )
 
 
 def shape_of(scip: int) -> Shape:
@@ -67,7 +71,6 @@ def shape_of(scip: int) -> Shape:
                 products.add(factors)
     vertices = len(frozenset().union(*products))
     is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(listed))
-    at_poles = frozenset(variable[part.pointer] for part in expressions.walk(divisors) if part.kind == "var")
     return Shape(
         is_nonlinear=bool(roots),
         has_products=has_products or is_nested,
@@ -75,7 +78,9 @@ def shape_of(scip: int) -> Shape:
         has_steep_curves=has_steep_curves,
         is_nested=is_nested,
         is_dense=is_dense,
-        at_poles=at_poles,
+        divisors=tuple(divisors),
         has_many_products=not is_nested and are_many_products(len(products), vertices),
         may_be_quadratic=len(products) > _FEW_PRODUCTS and not (has_functions or has_steep_curves),
+        has_integers=control.has_integers(scip),
+        is_one_long_sum=len(listed) == 1 and len(products) > _LONG_SUM and not (has_functions or has_steep_curves),
     )

@@ -6,15 +6,15 @@ from cutclient.libscip import control
 from cutclient.libscip.library import handle
 from cutclient.scip.shape import Shape
 
-_ALWAYS = {
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
+_ALWAYS = {"heuristics/multistart/freq": -1, "heuristics/mpec/freq": -1}
+_CONTINUOUS = {
     "heuristics/randrounding/freq": -1,
     "separating/aggregation/freq": 0,
     "separating/aggregation/maxroundsroot": 5,
 }
 _DENSE = {
     "constraints/nonlinear/reformbinprods": False,
+    "heuristics/randrounding/freq": -1,
     "propagating/obbt/freq": -1,
     "separating/rlt/freq": -1,
     "separating/minor/freq": -1,
@@ -39,6 +39,7 @@ def wanted_for(shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = {}
     for applies, settings in (
         (shape.has_products, _ALWAYS),
+        (shape.has_products and not shape.has_integers, _CONTINUOUS),
         (shape.is_dense, _DENSE),
         (shape.has_abs, _WITH_ABS),
         (shape.is_nested, _NESTED),

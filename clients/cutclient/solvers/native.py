@@ -31,6 +31,8 @@ class Native:
         self._variables = Variables(handle(self.model), [variable.ptr() for variable in variables])
         self._own = variables if self.model.getNVars() == len(program.lower) else None
         self._attachment = start and attach(self.model, start, run.settings.families, program if self._own else None)
+        if self._attachment:
+            self._attachment.allows_direct_search = run.settings.allows_direct_search
         self._counted: dict[str, int] = {}
 
     def offer(self, x: Floats) -> None:
@@ -58,6 +60,8 @@ class Native:
         reason = None if status != "unresolved" else f"SCIP ended with the status {model.getStatus()}"
         bound, nodes = as_bound(model.getDualbound()), model.getNTotalNodes()
         root = as_bound(model.getDualboundRoot()) if nodes > 1 else bound
+        if attachment:
+            bound = max(bound, min(attachment.direct_bound, as_bound(model.getPrimalbound())))
         return Verdict(status, reason, self._best_solution(), bound, min(root, bound), nodes)
 
     def _count_cuts(self) -> None:

@@ -38,6 +38,11 @@ class Settings:
             if not (getattr(self, name) or 0) >= 0:
                 raise ModelError(f"{name} is {getattr(self, name)}: it must be at least 0")
 
+    @property
+    def allows_direct_search(self) -> bool:
+        """Not for one who studies certain families, a number of nodes, or what becomes of a known solution."""
+        return not (self.families or self.reduced) and self.node_limit is None and self.debug_solution is None
+
     def options(self, **overrides: object) -> Options:
         rule = "volume" if self.branching == "volume" else "violation"
         shared = {

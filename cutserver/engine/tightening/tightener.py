@@ -93,8 +93,9 @@ class Tightener:
             self._call.go_on()
             self._sweep(domain, rows)
             # A chain holds its equations exactly, so it has no say in the wide propagation.
-            if rows is not None and tolerance is None and number <= _MAX_CURVE_ROUNDS and self._structure.curves:
-                sweep_curves(domain, self._structure.curves, self._curve_scratch)
+            is_early_and_exact = rows is not None and tolerance is None and number <= _MAX_CURVE_ROUNDS
+            if is_early_and_exact and (curves := self._structure.chains.curves):
+                sweep_curves(domain, curves, self._curve_scratch)
             if rows is not None and region_rounds and (not progress["changed"] or number == _MAX_ROUNDS):
                 region_rounds -= 1
                 self._sweep_regions(domain, rows, tolerance or 0.0)

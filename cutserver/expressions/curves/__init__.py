@@ -1,1 +1,1 @@
-"""Columns that are functions of one other column: finding them, enclosing them, and certified lines under them."""
+"""Columns that are functions of one or two others: finding them, enclosing them, and certified lines under them."""

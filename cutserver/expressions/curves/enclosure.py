@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutserver.arrays import Floats
-from cutserver.expressions.curves.chains import Curves
+from cutserver.expressions.curves.tapes import Curves
 from cutserver.expressions.graph import ADD, CONSTANT, MULTIPLY, SUBTRACT
 from cutserver.numerics.curves import ABS, COS, EXP, LOG, POWER, SIN, Curve, defined_from, image, value
 from cutserver.numerics.intervals import Interval, product, scaled

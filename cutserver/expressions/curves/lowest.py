@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats
-from cutserver.expressions.curves.chains import LONGEST_TAPE, Curves
 from cutserver.expressions.curves.enclosure import enclose, plus, times
 from cutserver.expressions.curves.ends import Growth, least_beside
+from cutserver.expressions.curves.tapes import LONGEST_TAPE, Curves
 from cutserver.numerics.intervals import Interval, scaled
 from cutserver.numerics.rounding import INF, add_down, add_up, div_up
 from cutserver.runtime.jit import helper, inline

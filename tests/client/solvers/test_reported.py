@@ -12,16 +12,13 @@ from cutclient import Model, read, solve
 FOLDER = Path(__file__).parents[2] / "data/reported"
 INSTANCES = {each.path.stem: each for each in read_index(FOLDER)}
 OURS = ("scip", "scip-conshdlr", "bnb")
-# Without a bound on their columns these get no proof, and must only be free of a wrong answer.
-OPEN = {("valley_unbounded", solver) for solver in OURS} | {("cone_apex", solver) for solver in OURS[1:]}
 
 
 @pytest.mark.parametrize(("name", "solver"), list(itertools.product(INSTANCES, OURS)))
 def test_each_gets_its_right_value(name, solver):
-    instance, is_open = INSTANCES[name], (name, solver) in OPEN
-    outcome = solve(instance.path, solver, time_limit=1 if is_open else 60)
-    assert fault(instance, outcome) == ""
-    assert is_open or outcome.status == instance.status
+    instance = INSTANCES[name]
+    outcome = solve(instance.path, solver, time_limit=60)
+    assert (fault(instance, outcome), outcome.status) == ("", instance.status)
 
 
 @pytest.mark.parametrize("name", ["left_constant.lp", "negative_upper.mps", "quadobj_both.mps"])

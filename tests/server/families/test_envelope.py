@@ -2,72 +2,94 @@
 
 import numpy as np
 import pytest
-from scipy.spatial import ConvexHull
 
-from cutclient import Model, cos, exp, log, sin, sqrt
-from cutclient.model.convert import program_of
-from cutclient.model.lift import Lifted
-from cutserver import Expressions, Family, Operator, Options, Problem
-from exact import each_cut, mp
+from curves import ALONE, CURVES, SURFACES, check_curve, check_surface, problem_of
+from cutserver import Expressions, Family, Monomials, Operator, Options, Problem, Rows
+from exact import each_cut, holds, mp, to_fraction
 
-ALONE = Options(families=["envelope"], tighten=False, min_efficacy=1e-9)
-OURS = {"exp": exp, "log": log, "sin": sin, "cos": cos, "sqrt": sqrt}
-CURVES = [  # each with the least x that it takes
-    ("x * log(x) + a * x**2", 0),
-    ("x * sin(a * x)", -5),
-    ("x / (a + x**2)", -5),
-    ("x**4 - a * x**2 + x**3", -5),
-    ("exp(-a * x**2) * cos(3 * x)", -5),
-    ("sqrt(x) * exp(-a * x)", 0),
-    ("log(1 + exp(a * x)) - abs(x - 1)", -5),
-    ("x**1.3 * log(x) - a * x**0.3", 0),
-]
+FREE = (-np.inf, np.inf)
 
 
-def curve_problem(text, a, lower, upper, reduced=True, integer=False):
-    """Column 0 is x. Returns the problem, and the curve's column."""
-    model = Model()
-    x = model.variable("x", lower, upper, integer=integer)
-    model.minimize(eval(text, OURS | {"x": x, "a": a}))
-    lifted = Lifted(program_of(model), reduced=reduced)
-    (z,) = np.flatnonzero(lifted.cost[1:]) + 1
-    assert (lifted.cost[0], lifted.cost[z], lifted.offset) == (0, 1, 0)
-    return lifted.problem, int(z)
+@pytest.mark.parametrize("curve", CURVES)
+def test_each_point_outside_a_curves_hull_is_cut_and_no_cut_crosses_the_curve(embedded, curve):
+    random = np.random.default_rng(len(curve[0]))
+    for _ in range(40):
+        check_curve(embedded, random, *curve)
 
 
-def exactly(text, a, x):
-    return eval(text, {name: getattr(mp, name) for name in OURS} | {"x": mp.mpf(x), "a": mp.mpf(a)})
+@pytest.mark.parametrize("surface", SURFACES)
+def test_each_point_outside_a_surfaces_hull_is_cut_and_no_cut_crosses_the_surface(embedded, surface):
+    random = np.random.default_rng(len(surface[0]))
+    for _ in range(12):
+        check_surface(embedded, random, *surface)
 
 
-def check_curve(service, random, text, least):
-    """Returns how many points were cut."""
-    a, (lower, upper) = round(random.uniform(0.5, 4), 2), np.sort(random.uniform(least - 2, 5, 2).clip(least))
-    upper += 0.01
-    problem, z = curve_problem(text, a, lower, upper, reduced=bool(random.integers(2)))
-    xs = np.concatenate([np.linspace(lower, upper, 4001), lower + np.geomspace(1e-60, 1e-3, 200)])
-    xs = xs[xs != 0]
-    ys = eval(text, {name: getattr(np, name) for name in OURS} | {"x": xs, "a": a})
-    facets, margin = (
-        ConvexHull(np.column_stack([xs, ys / np.ptp(ys)])).equations / [1, np.ptp(ys), 1],
-        1e-3 * np.ptp(ys),
-    )
-    margin = max(margin, 1e-8)  # A curve can be flatter than `min_efficacy`.
-    separator, point = service.open(problem, ALONE), np.zeros(problem.columns)
-    for sign in (1, -1, 1, -1):
-        point[0], side = random.uniform(lower, upper), facets[sign * facets[:, 1] < 0]
-        point[z] = sign * ((sign * -(side[:, 0] * point[0] + side[:, 2]) / side[:, 1]).max() - margin)
-        cuts = [cut for cut in each_cut(separator.separate(point).cuts) if z in cut[0]]
-        assert cuts, (text, a, lower, upper, point)
-        for left, bound, _ in cuts:
-            nearest = xs[np.argsort(left.get(0, 0) * xs + left[z] * ys)[-3:]]
-            assert all(left.get(0, 0) * mp.mpf(x) + left[z] * exactly(text, a, x) <= bound for x in nearest)
-    return 4
+@pytest.mark.parametrize("reduced", [True, False])
+@pytest.mark.parametrize(
+    ("text", "box", "at", "z"),
+    [
+        ("sqrt(x**2 + y**2)", [FREE, FREE], (3, -4), 4.999),
+        ("sqrt(x**2 + y**2)", [FREE, FREE], (0, 0), -0.001),
+        ("sqrt((x - 1)**2 + 2 * (x + y)**2 + 1)", [FREE, FREE], (3, -1), 3.6),
+        ("x**2 / y", [FREE, (0, np.inf)], (2, 4), 0.999),
+        ("x**2 / y", [FREE, (0, np.inf)], (1, 0), 5),
+        ("x * log(x / y)", [(0, np.inf), (0, np.inf)], (2, 2), -0.001),
+        ("x * y / (x + y)", [(0, np.inf), (0, np.inf)], (2, 2), 1.001),
+        ("x**0.3 * y**0.4", [(0, np.inf), (0, np.inf)], (1, 1), 1.001),
+    ],
+)
+def test_a_convex_side_is_cut_on_unbounded_columns(embedded, reduced, text, box, at, z):
+    problem, column = problem_of(text, 0, box, reduced)
+    point = np.zeros(problem.columns)
+    point[[0, 1, column]] = *at, z
+    for row in np.flatnonzero(np.diff(problem.rows.start) <= 3):
+        last = problem.rows.column[problem.rows.start[row + 1] - 1]
+        point[last] = 2 * ("x + y)**2" in text)  # x − 1 and x + y
+    result = embedded.open(problem, Options(families=["envelope"])).separate(point)
+    assert column in result.cuts.column or result.bounds.lower[result.bounds.column == column] > z
 
 
-@pytest.mark.parametrize(("text", "least"), CURVES)
-def test_each_point_outside_the_hull_is_cut_and_no_cut_crosses_the_curve(embedded, text, least):
-    random = np.random.default_rng(len(text))
-    assert sum(check_curve(embedded, random, text, least) for _ in range(40)) == 160
+@pytest.mark.parametrize("rotated", [False, True])
+def test_a_cone_in_a_row_gets_exact_tangents_on_free_columns(embedded, rotated):
+    """0.3·a² + 7·b² + 0.1 ≤ 1.1·u·v, where v may be u."""
+    random, products = np.random.default_rng(0), [(4, 0, 0, 0.3), (5, 1, 1, 1), (6, 2, 2 + rotated, 1.1)]
+    lower, rows = [-np.inf, -np.inf, 0, 0, *[-np.inf] * 3], Rows([0, 3], [4, 5, 6], [1, 7, -1], [-np.inf], [-0.1])
+    separator = embedded.open(Problem(lower, [np.inf] * 7, products=products, rows=rows), ALONE)
+    for _ in range(100):
+        a, b, ratio = map(mp.mpf, (*random.normal(size=2), random.lognormal() if rotated else 1))
+        mean = mp.sqrt((0.3 * a * a + 7 * b * b + 0.1) / 1.1) * (1 + mp.mpf(10) ** -100)
+        on_it = [a, b, mean * ratio, mean / ratio]
+        (cut,) = each_cut(
+            separator.separate([*map(float, on_it), 0, 0, 0] * np.repeat([1, 1 - 1e-7, 0], [2, 2, 3])).cuts
+        )
+        assert holds(*cut[:2], list(map(to_fraction, on_it)))
+        assert not cut[2]
+
+
+def test_powers_of_one_column_are_cut_together(embedded):
+    """The point lies within the hull of each power alone."""
+    powers = Monomials([1, 2, 3], [0, 1, 2, 3], [0, 0, 0], [2, 3, 4])
+    separator = embedded.open(Problem([0, *[-np.inf] * 3], [1, *[np.inf] * 3], monomials=powers))
+    point = [0.5, 0.49, 0.13, 0.3]
+    assert not len(separator.separate(point, options=Options(families=["power"])).cuts)
+    ((left, upper, _),) = each_cut(separator.separate(point, options=ALONE).cuts)
+    assert all(holds(left, upper, [to_fraction(x) ** k for k in range(1, 5)]) for x in np.linspace(0, 1, 1001))
+
+
+def test_sine_and_cosine_are_cut_together(embedded):
+    table = Expressions([1, 2], [1, 2], [Operator.COLUMN, Operator.SIN, Operator.COS], [0] * 3, [0] * 3, [0] * 3)
+    separator = embedded.open(Problem([-7, -1, -1], [7, 1, 1], expressions=table), ALONE)
+    ((left, upper, _),) = each_cut(separator.separate([0, 0.9, 0.9]).cuts)
+    assert all(holds(left, upper, [*map(to_fraction, (x, mp.sin(x), mp.cos(x)))]) for x in np.linspace(-7, 7, 1001))
+
+
+@pytest.mark.parametrize(
+    ("text", "box", "most", "wanted"), [("x * log(x)", (0, 9), 0, 1), ("x**4 - 3 * x**2", FREE, 4, 2)]
+)
+def test_a_bound_on_a_curve_flows_back_to_its_column(embedded, text, box, most, wanted):
+    problem, z = problem_of(text, 0, [box])
+    bounds = embedded.open(problem).separate(upper=np.where(np.arange(problem.columns) == z, most, np.inf)).bounds
+    assert (bounds.column[0], wanted <= bounds.upper[0] <= 1.02 * wanted) == (0, True)
 
 
 @pytest.mark.parametrize("reduced", [True, False])
@@ -82,14 +104,14 @@ def test_each_point_outside_the_hull_is_cut_and_no_cut_crosses_the_curve(embedde
     ],
 )
 def test_tightening_finds_the_true_range_at_limits_and_on_half_lines(embedded, reduced, text, lower, upper, least):
-    problem, z = curve_problem(text, 0, lower, upper, reduced)
+    problem, z = problem_of(text, 0, [(lower, upper)], reduced)
     bounds = embedded.open(problem).separate().bounds
     found = bounds.lower[bounds.column.tolist().index(z)]
     assert least - 0.1 <= found <= least
 
 
 def test_a_pole_between_whole_numbers_is_left_out(embedded):
-    problem, z = curve_problem("x**-1", 0, -3, 3, integer=True)
+    problem, z = problem_of("x**-1", 0, [(-3, 3)], integer=True)
     bounds = embedded.open(problem).separate().bounds
     at = bounds.column.tolist().index(z)
     assert (bounds.lower[at], bounds.upper[at]) == pytest.approx((-1, 1))

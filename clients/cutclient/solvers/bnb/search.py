@@ -7,6 +7,7 @@ import math
 from collections import deque
 
 from cutclient.clock import Stop
+from cutclient.direct.race import Race
 from cutclient.primal.search import PrimalSearch
 from cutclient.solvers.bnb.bounding import Bounder
 from cutclient.solvers.bnb.branching import Brancher
@@ -19,6 +20,7 @@ from cutclient.solvers.link import MOST_ABANDONED, Link
 from cutclient.solvers.outcome import Verdict
 from cutclient.solvers.turns import Turns
 
+_HEAD_START = 0.1  # seconds of counted work, before a direct search joins in
 _DIVES = 3  # with two, a solve with small LPs still waits for a server on loopback
 _ROOT_ROUNDS, _ROUNDS = 200, 4
 _WORTH_A_ROUND = 0.2  # of the node's gap; with less, branching is the better use of an LP
@@ -28,7 +30,7 @@ _DEEPEST_UNBOUNDED = 30  # a dive without a bound could go outward for ever
 
 
 class Search:
-    def __init__(self, link: Link, primal: PrimalSearch, nodes: int = 0) -> None:
+    def __init__(self, link: Link, primal: PrimalSearch, nodes: int = 0, race: Race | None = None) -> None:
         """`primal` and `nodes` may carry on from another solver's work."""
         self._link, self._run, self._lifted = link, link.run, link.lifted
         self._primal = primal
@@ -38,15 +40,34 @@ class Search:
         self._frontier = Frontier(self._root)
         self._nodes, self._abandoned = nodes, 0
         self._semidefinite: SemidefiniteBounder | None = None  # if it takes the place of the LP
+        self._race, self._work = race, 0.0
 
     def solve(self) -> Verdict:
         try:
+            if self._race:
+                self._run.on_work = self._after_an_lp
+                self._race.open()
+                self._stop_if_settled()
             self._explore()
             status, reason = self._conclude()
         except Stop as stop:
             status, reason = self._run.note(stop), None
+        finally:
+            self._run.on_work = None
         root_bound = min(self._root.bound, self._incumbent.value)
         return Verdict(status, reason, self._incumbent.x, self.bound(), root_bound, self._nodes)
+
+    def _after_an_lp(self, seconds: float) -> None:
+        self._work += seconds
+        if self._race and not self._race.is_over and self._work > _HEAD_START:
+            root, size = self._root, len(self._lifted.program.lower)
+            box = root.lower[:size], root.upper[:size]
+            self._race.run(self._work, self._frontier.bound, lambda: box, lambda: self._incumbent.cutoff)
+            self._stop_if_settled()
+
+    def _stop_if_settled(self) -> None:
+        if self._race and self._race.bound >= self._incumbent.cutoff:
+            raise Stop("optimal")
 
     def _explore(self) -> None:
         idle = list(self._bounders)
@@ -129,4 +150,4 @@ class Search:
         return node.bound <= least + _PLUNGE * min(self._incumbent.value - least, 1e100)
 
     def bound(self) -> float:
-        return min(self._frontier.bound, self._incumbent.value)
+        return min(max(self._frontier.bound, self._race.bound if self._race else -math.inf), self._incumbent.value)

@@ -8,17 +8,15 @@ import numpy as np
 
 from cutserver.arrays import Floats
 from cutserver.context.box import Box, inside, local_bounds
-from cutserver.context.call import Call, Separate
 from cutserver.context.pool import Pool, begin, commit, put, worthwhile
-from cutserver.context.structure import Structure
-from cutserver.expressions.curves.chains import Curves
 from cutserver.expressions.curves.enclosure import value_at
-from cutserver.expressions.curves.lowest import MOST_PIECES, MOST_SAMPLES, Scratch, Task, lowest, new_scratch, task_for
+from cutserver.expressions.curves.lowest import MOST_PIECES, MOST_SAMPLES, Scratch, Task, lowest, task_for
+from cutserver.expressions.curves.tapes import Curves
 from cutserver.numerics.rounding import INF, clamp
 from cutserver.options import Family
-from cutserver.runtime.jit import helper, kernel
+from cutserver.runtime.jit import helper, inline, kernel
 
-_FAMILY = int(Family.ENVELOPE)
+FAMILY = int(Family.ENVELOPE)
 _GRID = 24  # evenly spaced samples
 _BESIDE = 1e-6  # of the interval: the samples on either side of the point, whose chord stands for the tangent
 _HORIZON = 4.0  # a half-line is sampled to this multiple of the point's distance from 0, plus 1
@@ -39,12 +37,18 @@ def _sample(curves: Curves, task: Task, x: float, scratch: Scratch, count: int) 
     return count + 1
 
 
+@inline
+def span(task: Task, t: float) -> tuple[float, float]:
+    """The part of the interval that is sampled."""
+    horizon = _HORIZON * (abs(t) + 1.0)
+    return task.lower if task.lower > -INF else t - horizon, task.upper if task.upper < INF else t + horizon
+
+
 @helper
 def _first_samples(curves: Curves, task: Task, t: float, scratch: Scratch) -> tuple[int, float]:
     """Returns their number, and a place at or beside t that has samples on both sides."""
-    horizon = _HORIZON * (abs(t) + 1.0)
-    low, high = task.lower if task.lower > -INF else t - horizon, task.upper if task.upper < INF else t + horizon
-    step = 0.5 if task.is_integer else _BESIDE * min(high - low, horizon)
+    low, high = span(task, t)
+    step = 0.5 if task.is_integer else _BESIDE * min(high - low, _HORIZON * (abs(t) + 1.0))
     pivot = clamp(np.floor(t) + 0.5 if task.is_integer else t, low + step, high - step)
     count = 0
     for x in (pivot - step, pivot + step, low + 0.5 * step, high - 0.5 * step):
@@ -86,23 +90,24 @@ def _add_line(curves: Curves, task: Task, slope: float, intercept: float, box: B
     begin(pool, -intercept)
     put(pool, curves.z[task.curve], -task.sign, 0.0)
     put(pool, x, slope, 0.0)
-    return commit(pool, box, _FAMILY, local_bounds(box, x))
+    return commit(pool, box, FAMILY, local_bounds(box, x))
 
 
 @helper
-def _cut(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> None:
-    column = curves.x[task.curve]
-    x, height, t = box.point[column], task.sign * box.point[curves.z[task.curve]], inside(box, column)
-    if t == x and not task.is_integer and task.sign * value_at(curves, task.curve, x, scratch.steps) <= height:
-        return
-    count, pivot = _first_samples(curves, task, t, scratch)
+def deepest_line(
+    curves: Curves, task: Task, x: float, height: float, pool: Pool, scratch: Scratch
+) -> tuple[float, float, bool]:
+    """A certified line below sign·F that is high at x, and whether (x, height) still seems outside the hull.
+
+    The intercept is −∞ if there is none.
+    """
+    count, pivot = _first_samples(curves, task, clamp(x, task.lower, task.upper), scratch)
     best_slope, best_intercept = 0.0, -INF
     for _ in range(_ROUNDS):
         slope, intercept = _hull_edge(scratch.samples, count, pivot)
         depth = slope * x + intercept - height
         if not (depth < INF and worthwhile(pool, depth, 1.0 + slope * slope)):
-            _add_line(curves, task, best_slope, best_intercept, box, pool)
-            return
+            return best_slope, best_intercept, False
         intercept, place = lowest(curves, task, slope, (_SLACK * depth, 0.0), MOST_PIECES, scratch)
         if slope * x + intercept > best_slope * x + best_intercept:
             best_slope, best_intercept = slope, intercept
@@ -113,42 +118,38 @@ def _cut(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> 
             break
     if best_intercept == -INF:  # perhaps the slope is too steep for a half-line
         best_intercept = lowest(curves, task, 0.0, (0.0, _STARTING_SLACK), _STARTING_PIECES, scratch)[0]
-    if not _add_line(curves, task, best_slope, best_intercept, box, pool):
-        pool.state.lost += 1
+    return best_slope, best_intercept, True
 
 
 @helper
-def _start(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> None:
-    """Lines at the middle, and at a tenth from each end or some way along each half-line."""
-    t = inside(box, curves.x[task.curve])
-    for end in (t, task.lower, task.upper):
-        place = t + 0.8 * (end - t) if abs(end) < INF else t + np.sign(end) * _HORIZON * (abs(t) + 1.0)
-        count, pivot = _first_samples(curves, task, place, scratch)
-        slope = _hull_edge(scratch.samples, count, pivot)[0]
-        if abs(slope) < INF:
-            intercept = lowest(curves, task, slope, (0.0, _STARTING_SLACK), _STARTING_PIECES, scratch)[0]
+def starting_line(curves: Curves, task: Task, t: float, end: float, scratch: Scratch) -> tuple[float, float]:
+    """A certified line at a place most of the way from t to an end, or some way along a half-line."""
+    place = t + 0.8 * (end - t) if abs(end) < INF else t + np.sign(end) * _HORIZON * (abs(t) + 1.0)
+    count, pivot = _first_samples(curves, task, place, scratch)
+    slope = _hull_edge(scratch.samples, count, pivot)[0]
+    if not abs(slope) < INF:
+        return 0.0, -INF
+    return slope, lowest(curves, task, slope, (0.0, _STARTING_SLACK), _STARTING_PIECES, scratch)[0]
+
+
+@helper
+def _cut(curves: Curves, task: Task, box: Box, pool: Pool, scratch: Scratch) -> None:
+    column = curves.x[task.curve]
+    x, height, t = box.point[column], task.sign * box.point[curves.z[task.curve]], inside(box, column)
+    if pool.state.starting:
+        for end in (t, task.lower, task.upper):
+            slope, intercept = starting_line(curves, task, t, end, scratch)
             _add_line(curves, task, slope, intercept, box, pool)
+    elif t != x or task.is_integer or not task.sign * value_at(curves, task.curve, x, scratch.steps) <= height:
+        slope, intercept, is_outside = deepest_line(curves, task, x, height, pool, scratch)
+        if not _add_line(curves, task, slope, intercept, box, pool) and is_outside:
+            pool.state.lost += 1
 
 
 @kernel
-def _separate(curves: Curves, box: Box, pool: Pool, scratch: Scratch) -> None:
+def cut_curves(curves: Curves, box: Box, pool: Pool, scratch: Scratch) -> None:
     for curve in range(len(curves.z)):
         x = curves.x[curve]
         for sign in (1.0, -1.0):
             task = task_for(curve, sign, box.lower[x], box.upper[x], box.integer[x])
-            if pool.state.starting:
-                _start(curves, task, box, pool, scratch)
-            else:
-                _cut(curves, task, box, pool, scratch)
-
-
-def prepare(structure: Structure) -> Separate | None:
-    curves = structure.curves
-    if curves is None:
-        return None
-    scratch = new_scratch()
-
-    def separate(call: Call) -> None:
-        _separate(curves, call.box, call.pool, scratch)
-
-    return separate
+            _cut(curves, task, box, pool, scratch)
