@@ -4,8 +4,9 @@
     pyscipopt                               SCIP on the file as its own reader takes it
     strengthen                              the same with the one line added; it takes families=
     settings                                the same with the settings that `strengthen` changes, and nothing else
+    maingo                                  MAiNGO, if maingopy is installed. It takes no limit below 10 s
 
-The last three take seed=N, SCIP's random seed.
+`pyscipopt`, `strengthen` and `settings` take seed=N, SCIP's random seed.
 """
 
 import math
@@ -13,6 +14,7 @@ import time
 from pathlib import Path
 
 from benchmarks.judge import read_with_scip
+from benchmarks.peers import by_maingo
 from cutclient import Outcome, Service, solve
 from cutclient.libscip.library import handle
 from cutclient.scip import strengthen
@@ -28,6 +30,8 @@ _GAP = 1e-4  # as for `solve`
 def contend(contender: str, path: Path, time_limit: float, service: Service) -> Outcome:
     name, *pairs = contender.split()
     settings = dict(pair.split("=", 1) for pair in pairs)
+    if name == "maingo":
+        return by_maingo(path, time_limit, _GAP) or Outcome(UNREADABLE, seconds=time_limit)
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
     return solve(path, name, server=service, time_limit=time_limit, **settings)

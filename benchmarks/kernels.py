@@ -86,6 +86,9 @@ def comparisons() -> Iterator[tuple[object, ...]]:
         problem, point = workloads.monomials(_BATCH, factors)
         own, peer = side_by_side(engine_call(problem, point, "multilinear"), highs_corners(problem, point, factors))
         yield f"{factors} factors, 100,000 terms", 1e6 * own / _BATCH, "HiGHS", 1e6 * peer, peer * _BATCH / own
+    problem, point = workloads.curves(3000)
+    own, peer = side_by_side(engine_call(problem, point, "envelope"), engine_call(problem, point, "expression"))
+    yield "ENVELOPE, 3,000 curves", 1e6 * own / 3000, "our EXPRESSION", 1e6 * peer / 3000, peer / own
     model, points = functions.first(), np.linspace(-0.5, 1, 1000)
     for source in ("plain", "subgradient") if find_spec("pymcpp") else ():
         own, peer = side_by_side(

@@ -27,7 +27,7 @@ def charged(row: Row) -> float:
 def print_tables(rows: list[Row], contenders: list[str], instances: list[Instance]) -> None:
     """Models that any contender could not read are left out, and listed."""
     if unread := {row["file"] for row in rows if row["status"] == UNREADABLE}:
-        print(f"Left out, since SCIP cannot read them: {', '.join(sorted(unread))}\n")
+        print(f"Left out, since a contender cannot take them: {', '.join(sorted(unread))}\n")
         rows = [row for row in rows if row["file"] not in unread]
     best = {instance.path.name: instance.best_objective for instance in instances}
     by_all = {row["file"] for row in rows} - {row["file"] for row in rows if not is_solved(row)}

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from cutclient import Model
+from cutclient.model.convert import program_of
+from cutclient.model.lift import Lifted
 from cutserver import Monomials, Problem, Products
 from cutserver.arrays import Floats
 
@@ -29,3 +32,16 @@ def monomials(count: int, factors: int, seed: int = 0) -> tuple[Problem, Floats]
     columns = np.arange(point.size).reshape(point.shape)
     table = Monomials(columns[:, -1], factors * np.arange(count + 1), columns[:, :-1].ravel())
     return Problem(lower.ravel(), upper.ravel(), monomials=table), point.ravel()
+
+
+def curves(count: int, seed: int = 0) -> tuple[Problem, Floats]:
+    """x·log x, x·sin(a·x) and x/(a + x²) in turn, on random intervals, with z below or above by a tenth of its size."""
+    random, model = np.random.default_rng(seed), Model()
+    lower = random.uniform(0, 2, count)
+    x, a = model.variable("x", lower, lower + random.uniform(0.5, 3, count)), random.uniform(0.5, 4, count)
+    shapes = (lambda x, a: x * np.log(x), lambda x, a: x * np.sin(a * x), lambda x, a: x / (a + x**2))
+    model.add([shapes[at % 3](x[at], a[at]) <= 100 for at in range(count)])
+    lifted = Lifted(program_of(model), reduced=True)
+    point = lifted.complete(random.uniform(lifted.program.lower, lifted.program.upper))
+    point[count:] += 0.1 * random.choice([-1, 1], count) * (1 + np.abs(point[count:]))
+    return lifted.problem, point

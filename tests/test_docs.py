@@ -55,6 +55,11 @@ def test_every_public_name_and_every_changed_setting_is_documented():
         assert [name for name in package.__all__ if getattr(package, name) and name not in python] == []
     assert [
         name
-        for name in tuning._ALWAYS | tuning._DENSE | tuning.WITHOUT_LPS | tuning._WITH_ABS | tuning._NESTED
+        for name in tuning._ALWAYS
+        | tuning._CONTINUOUS
+        | tuning._DENSE
+        | tuning.WITHOUT_LPS
+        | tuning._WITH_ABS
+        | tuning._NESTED
         if name not in solvers
     ] == []

@@ -1,5 +1,9 @@
 """Every name of release 0.1, called as its manual says."""
 
+import json
+import os
+import subprocess
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
@@ -9,8 +13,11 @@ import pytest
 
 import cutclient
 import cutserver
+from benchmarks.generated import box_qp
 from cutclient.scip import Report, strengthen
+from examples.server import LocalServer
 
+RELEASE = "896b001"
 HAVERLY = Path(__file__).parents[1] / "examples/haverly.lp"
 
 
@@ -78,3 +85,25 @@ def test_the_names_for_scip_and_for_errors():
     assert {"terms", "calls", "cuts", "bounds", "seconds", "settings", "failure"} <= asdict(report).keys()
     errors = (cutserver.InvalidRequest, cutserver.LimitExceeded, cutclient.ModelError, cutclient.ServiceUnavailable)
     assert all(issubclass(error, cutserver.CutServerError) for error in (*errors, cutclient.SolutionExcluded))
+
+
+def test_the_release_and_this_version_work_with_each_other(server, tmp_path, pytestconfig):
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=pytestconfig.rootpath, capture_output=True)
+    if archive.returncode:
+        pytest.skip("this checkout does not have the release's commit")
+    subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
+    released = os.environ | {"PYTHONPATH": f"{tmp_path}:{tmp_path / 'clients'}", "PYTHONSAFEPATH": "1"}
+    model = pytestconfig.rootpath / "tests/data/reported/x_log_x.nl"
+    command = [sys.executable, "-m", "cutclient", "solve", model, "--solver=bnb", "--json", "--server", server.address]
+    answer = json.loads(subprocess.run(command, env=released, capture_output=True, check=True).stdout)
+    assert "finished_by" not in answer
+    assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(-1 / np.e, abs=1e-4))
+    dense = box_qp(14, np.random.default_rng(0))
+    with LocalServer(env=released) as old, cutclient.connect(old.address) as service:
+        assert service.describe().version == "0.1.0"
+        for solver in ("bnb", "scip", "scip-conshdlr"):
+            outcome = cutclient.solve(dense, solver, server=service)
+            assert (outcome.status, outcome.objective) == (
+                "optimal",
+                pytest.approx(cutclient.solve(dense).objective, 2e-4),
+            )

@@ -1,4 +1,4 @@
-"""Random small models of every kind, by plain SCIP, `strengthen` and `bnb`. No bound may pass a checked solution.
+"""Random small models of every kind, by plain SCIP, `strengthen`, `bnb` and subdivision. No bound may pass a solution.
 
 python tests/support/differential.py COUNT [FIRST_SEED]
 """
@@ -10,13 +10,17 @@ import pyscipopt
 
 import cutclient
 from cutclient import Model, connect, solve
+from cutclient.clock import Clock
+from cutclient.direct.race import Race
 from cutclient.model.convert import program_of
+from cutclient.model.rewriting.core import to_core
+from cutclient.primal.search import PrimalSearch
 from cutclient.scip import strengthen
 
 _NODES, _SECONDS = 100, 2
 
 
-def _build(seed, variable, functions):
+def build(seed, variable, functions):
     """The objective, and bodies that must be at most 0. Roots, logs and divisors get positive operands."""
     random = np.random.default_rng(seed)
     lower = random.choice([-2, -1, 0, 0, 1], random.integers(2, 5))
@@ -50,7 +54,7 @@ def _build(seed, variable, functions):
 def _by_scip(seed, service):
     model = pyscipopt.Model()
     model.hideOutput()
-    xs, objective, bodies = _build(
+    xs, objective, bodies = build(
         seed, lambda name, low, high, whole: model.addVar(name, "CI"[whole], low, high), pyscipopt
     )
     for body in (*bodies, objective - model.addVar(lb=None, obj=1)):
@@ -62,19 +66,30 @@ def _by_scip(seed, service):
     return model.getDualbound(), [model.getVal(x) for x in xs] if model.getNSols() else None
 
 
+def _by_subdivision(program):
+    """By itself, since the trees finish most of these models before it joins in."""
+    core = to_core(program)
+    primal = PrimalSearch(core, Clock(), 1e-4)
+    race, incumbent = Race(core, primal, Clock()), primal.incumbent
+    with np.errstate(all="ignore"):
+        race.run(0.0, np.inf, lambda: (core.lower, core.upper), lambda: incumbent.cutoff)
+    return race.bound, None if incumbent.x is None else incumbent.x[: len(program.lower)]
+
+
 def contradictions(seed, service):
     """The solvers whose bound passes a solution."""
     model = Model()
-    xs, objective, bodies = _build(
+    xs, objective, bodies = build(
         seed, lambda name, low, high, whole: model.variable(name, low, high, integer=whole), cutclient
     )
     model.add([body <= 0 for body in bodies])
     model.minimize(objective)
     ours = solve(model, "bnb", server=service, node_limit=_NODES, time_limit=_SECONDS)
+    program = program_of(model)
     bound = np.inf if ours.status == "infeasible" else -np.inf if ours.bound is None else ours.bound
     answers = {"plain": _by_scip(seed, None), "strengthen": _by_scip(seed, service)}
     answers["bnb"] = bound, ours.solution and ours.solution[xs]
-    program = program_of(model)
+    answers["direct"] = _by_subdivision(program)
     with np.errstate(all="ignore"):
         checked = [
             program.assess(np.clip(x, program.lower, program.upper)) for _, x in answers.values() if x is not None

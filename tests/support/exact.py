@@ -21,8 +21,10 @@ def each_cut(cuts):
         yield left, float(cuts.upper[at]), bool(cuts.local[at])
 
 
-def holds(left, upper, point):
-    return sum(Fraction(a) * point[column] for column, a in left.items()) <= Fraction(upper)
+def holds(left, upper, point, precision=0):
+    """`precision` is the relative error of a point whose values are not rational."""
+    shares = [Fraction(a) * point[column] for column, a in left.items()]
+    return sum(shares) - precision * sum(map(abs, shares)) <= Fraction(upper)
 
 
 def to_fraction(value):

@@ -10,8 +10,10 @@ from fractions import Fraction
 import numpy as np
 
 from cutclient import connect
-from cutserver import Estimators, Family, Operator, Options
-from random_problems import RandomProblem, faults_in, feasible
+from cutserver import Estimators, Expressions, Family, Operator, Options
+from random_problems import RandomProblem, faults_in, feasible, graph_value
+
+RARE_KINDS = ["cancellation", "steep_curve", "flat_curve", "surface", "norm"]
 
 
 def any_double(random, largest=308):
@@ -59,7 +61,7 @@ class ExtremeProblem(RandomProblem):
     def graph(self):
         random = self.random
         if random.random() < 0.5:
-            return random.choice([self.cancellation, self.steep_curve, self.flat_curve])()
+            return getattr(self, random.choice(RARE_KINDS))()
         graph = [(Operator.COLUMN, column, 0, 0.0) for column in range(3)]
         graph += [(Operator.CONSTANT, 0, 0, self.weight(308)) for _ in range(2)]
         for _ in range(random.integers(2, 7)):
@@ -73,12 +75,44 @@ class ExtremeProblem(RandomProblem):
         return [(Operator.COLUMN, 0, 0, 0.0), (Operator.EXP, 0, 0, 0.0)]
 
     def flat_curve(self):
-        self.ranges[0] = (0.0, self.random.choice([1.0, 1e15, np.inf]))
-        return [(Operator.COLUMN, 0, 0, 0.0), (Operator.POWER, 0, 0, any_exponent(self.random))]
+        random = self.random
+        self.ranges[0] = (0.0, random.choice([1.0, 1e15, np.inf, np.inf]))
+        exponent = any_exponent(random) if random.random() < 0.5 else any_double(random, 0)
+        return [(Operator.COLUMN, 0, 0, 0.0), (Operator.POWER, 0, 0, exponent)]
+
+    def surface(self):
+        """One of the functions of two columns whose hull is sought, from the vertices x, y and a constant."""
+        random, (add, times, over, power) = self.random, map(Operator, (3, 5, 6, 7))
+        p, q = (any_exponent(random) if self.is_extreme() else round(random.uniform(-2, 2), 1) for _ in range(2))
+        for column in range(2):
+            if random.random() < 0.7:
+                self.ranges[column] = tuple(
+                    sorted(np.abs(self.ranges[column]) * [random.random() < 0.7, 1] + [0, 1e-320])
+                )
+        steps = [
+            [(over, 0, 1, 0), (Operator.LOG, 3, 0, 0), (times, 0, 4, 0)],
+            [(Operator.LOG, 0, 0, 0), (Operator.LOG, 1, 0, 0), (Operator.SUBTRACT, 3, 4, 0), (times, 0, 5, 0)],
+            [(power, 0, 0, 2), (over, 3, 1, 0)],
+            [(times, 0, 1, 0), (add, 0, 1, 0), (over, 3, 4, 0)],
+            [(add, 0, 1, 0), (over, 0, 3, 0)],
+            [(power, 0, 0, p), (power, 1, 0, q), (times, 3, 4, 0)],
+            [(power, 0, 0, p), (power, 1, 0, 1 - p), (times, 3, 4, 0)],
+        ][random.integers(7)]
+        leaves = [(Operator.COLUMN, 0, 0, 0.0), (Operator.COLUMN, 1, 0, 0.0), (Operator.CONSTANT, 0, 0, self.weight())]
+        return [*leaves, *steps, (times, 2, 2 + len(steps), 0)]
+
+    def norm(self):
+        """√(a·x² + (y + b·w)² + c), or the same without w and c."""
+        is_plain, (add, times, _, power) = self.random.random() < 0.5, map(Operator, (3, 5, 6, 7))
+        graph = [(Operator.COLUMN, column, 0, 0.0) for column in range(3)]
+        graph += [(Operator.CONSTANT, 0, 0, abs(self.weight()) * (at == 0 or not is_plain)) for at in range(3)]
+        graph += [(power, 0, 0, 2), (times, 3, 6, 0), (times, 4, 1 if is_plain else 2, 0), (add, 1, 8, 0)]
+        return [*graph, (power, 9, 0, 2), (add, 7, 10, 0), (add, 11, 5, 0), (Operator.SQRT, 12, 0, 0)]
 
     def cancellation(self):
         """((x·a)·b − x·(a·b rounded))·large, which is nothing but the rounding error of a·b, magnified."""
         size = self.random.uniform(-150, -136)
+        self.ranges[0] = tuple(np.sort(self.random.uniform(-2, 2, 2)))
         a, b = 10 ** self.random.uniform(size - 1, size + 1, 2)
         graph = [(Operator.COLUMN, 0, 0, 0.0)]
         graph += [(Operator.CONSTANT, 0, 0, value) for value in (a, b, -a * b, 10.0 ** min(16 - 2 * size, 308))]
@@ -98,7 +132,7 @@ class ExtremeProblem(RandomProblem):
 
     def add_terms(self):
         super().add_terms()
-        self.integer = [column for column in self.integer if column]  # its range may have been replaced
+        self.integer = [column for column in self.integer if column > 1]  # the first ranges may have been replaced
         for source in (*self.tables["expressions"].z, self.tables["products"][0][0]):
             self.tie(source)
 
@@ -127,10 +161,17 @@ def judge_replies(service, case, number, judged):
 
 
 def find_faults_of_a_kind(service, kind, count):
-    """With one of the rarer graphs in every problem."""
+    """With one of the rarer graphs in every problem. In two of three it is the only term, so that it cannot hide."""
 
     class OfAKind(ExtremeProblem):
         graph = getattr(ExtremeProblem, kind)
+
+        def add_terms(self):
+            if self.random.random() < 1 / 3:
+                return super().add_terms()
+            graph, self.integer = self.graph(), []
+            z = self.define(lambda point: graph_value(graph, len(graph) - 1, point))
+            self.tables["expressions"] = Expressions([z], [len(graph) - 1], *np.transpose(graph))
 
     random, faults, judged = np.random.default_rng(0), [], Counter()
     for number in range(count):
@@ -150,6 +191,11 @@ def find_extreme_faults(service, seed, cuts):
 
 
 if __name__ == "__main__":
-    found, seen = find_extreme_faults(connect(), int(sys.argv[2]) if sys.argv[2:] else 0, int(sys.argv[1]))
+    embedded, wanted = connect(), int(sys.argv[1])
+    found, seen = find_extreme_faults(embedded, int(sys.argv[2]) if sys.argv[2:] else 0, wanted)
+    for rare in RARE_KINDS:
+        more, counted = find_faults_of_a_kind(embedded, rare, wanted // 2000)
+        print(rare, len(more), "faults in", counted.total(), "cuts and bounds")
+        found += more
     print(dict(seen), f"{len(found)} faults", *found[:10], sep="\n")
     sys.exit(bool(found))

@@ -14,6 +14,7 @@ from random_terms import awkward_range, somewhere
 
 mp = mpmath.mp.clone()
 mp.dps = 700  # x^p must differ from 1 even where p and ln x are both subnormal
+_PRECISION = Fraction(10) ** -690  # of those digits: √x·√x is not quite x, and a cut may be tight there
 _ASTRONOMICAL = Fraction(10) ** 1000
 _LARGEST_BOUND = 9e19  # from 1e20, a bound reads as infinite
 _UNARY = {
@@ -235,11 +236,12 @@ def faults_in(result, everywhere, here):
     doubtful = [_in_doubt(result.cuts, points) for points in (everywhere, here)]
     for at, (left, upper, local) in enumerate(each_cut(result.cuts)):
         points = here if local else everywhere
-        if not all(holds(left, upper, points[which]) for which in np.flatnonzero(doubtful[local][at])):
+        if not all(holds(left, upper, points[which], _PRECISION) for which in np.flatnonzero(doubtful[local][at])):
             faults.append((int(result.cuts.family[at]), left, upper, local))
     for column, lower, upper in zip(
         result.bounds.column, result.bounds.lower.tolist(), result.bounds.upper.tolist(), strict=True
     ):
-        if not (lower <= upper and all(lower <= point[column] <= upper for point in here)):
+        sides = [({column: sign}, side) for sign, side in ((-1, -lower), (1, upper)) if side < np.inf]
+        if not (lower <= upper and all(holds(*side, point, _PRECISION) for side in sides for point in here)):
             faults.append(("bound", column, lower, upper))
     return faults

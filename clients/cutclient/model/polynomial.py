@@ -13,6 +13,7 @@ from cutserver.problem import Operator
 Polynomial = dict[Monomial, float]
 
 _LARGEST_FORM = 500  # columns; larger ones take too long to certify
+_SHORT_SUM = 8  # terms; a shifted column is multiplied into no longer one, unless it is binary
 _LONGEST_CURVE = 15  # terms; the service follows equations of up to 16 columns
 _FLAT, _DEFINITE = 1e-13, 1e-7  # eigenvalues relative to the largest, with room inside the service's own thresholds
 
@@ -82,7 +83,7 @@ class Expander:
             # A product of two sums stays a product, unless one is only a shifted column.
             if self._is_one_curve(operands):
                 operands = [self._as_monomial(operand) if len(operand) > 1 else operand for operand in operands]
-            elif not any(len(p) == 1 or (len(p) == 2 and () in p and max(map(len, operands)) <= 8) for p in operands):
+            elif not any(self._spreads_over(one, other) for one, other in (operands, operands[::-1])):
                 operands = [self._as_monomial(operand) for operand in operands]
             for one, a in operands[0].items():
                 for other, b in operands[1].items():
@@ -98,6 +99,11 @@ class Expander:
             root = columns.graph_function(vertex.kind, leaf, vertex.constant)
             result[((columns.of_graph(own, root, [argument]), 1),)] = 1.0
         return {monomial: weight for monomial, weight in result.items() if weight}
+
+    def _spreads_over(self, one: Polynomial, other: Polynomial) -> bool:
+        if len(one) != 2 or () not in one:
+            return len(one) == 1
+        return len(other) <= _SHORT_SUM or all(column in self._binary for monomial in one for column, _ in monomial)
 
     def _is_one_curve(self, operands: list[Polynomial]) -> bool:
         """Such as (1 − x)·log(1 − x), whose parts, multiplied out, would be infinite and cancel."""

@@ -17,12 +17,16 @@ def lock_at_poles(model: Any, divisors: tuple[int, ...]) -> None:
     It then finds the rest infeasible, and calls its first solution optimal. A lock each way forbids that fixing. It
     also hinders presolve, so only the variables of an operand that may reach 0 get one.
     """
-    ranges = _ranges(divisors) if divisors else {}
-    near = [each for each in divisors if ranges[each][0] <= _NEAR_A_POLE and ranges[each][1] >= -_NEAR_A_POLE]
-    pointers = {expressions.variable_of(part.pointer) for part in expressions.walk(near) if part.kind == "var"}
+    pointers = variables_at_poles(divisors) if divisors else set()
     for variable in model.getVars() if pointers else ():
         if variable.ptr() in pointers:
             model.addVarLocks(model.getTransformedVar(variable), 1, 1)
+
+
+def variables_at_poles(divisors: tuple[int, ...]) -> set[int]:
+    ranges = _ranges(divisors)
+    near = [each for each in divisors if ranges[each][0] <= _NEAR_A_POLE and ranges[each][1] >= -_NEAR_A_POLE]
+    return {expressions.variable_of(part.pointer) for part in expressions.walk(near) if part.kind == "var"}
 
 
 def _ranges(roots: tuple[int, ...]) -> dict[int, tuple[float, float]]:

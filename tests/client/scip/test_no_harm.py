@@ -15,8 +15,11 @@ import pytest
 from benchmarks import linear_models
 from benchmarks.judge import read_with_scip
 from cutclient import connect, solve
+from cutclient.libscip.library import handle
 from cutclient.scip import strengthen
 from cutclient.scip.callbacks import as_scip_keeps_them
+from cutclient.scip.remedies import variables_at_poles
+from cutclient.scip.shape import shape_of
 from cutserver.result import Cuts
 from differential import contradictions
 from examples.server import LocalServer
@@ -157,3 +160,28 @@ def test_moving_steep_tangents_aside_does_not_break_the_lp_solver(shared, embedd
     model.setParams({"limits/totalnodes": 400, "limits/time": 15})
     model.optimize()
     assert model.getDualbound() <= 0.29113
+
+
+def test_and_constraints_get_cuts_and_the_same_optimum(embedded):
+    def solved(service):
+        random, model = np.random.default_rng(0), pyscipopt.Model()
+        model.hideOutput()
+        xs = [model.addVar(vtype="B", obj=int(cost)) for cost in random.integers(-9, 10, 24)]
+        for pair in itertools.combinations(xs, 2):
+            if random.random() < 0.7:
+                model.addConsAnd(list(pair), model.addVar(vtype="B", obj=int(random.integers(-20, 21))))
+        report = service and strengthen(model, service)
+        model.optimize()
+        return model.getObjVal(), report
+
+    (best, _), (ours, report) = solved(None), solved(embedded)
+    assert (ours, report.cuts.get("odd-cycle", 0) > 0) == (pytest.approx(best), True)
+
+
+def test_only_variables_that_can_reach_a_pole_are_locked(embedded):
+    """A lock that is not needed can keep SCIP's presolve busy for the whole of its time."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    near, far = model.addVar(ub=1), model.addVar(ub=1)
+    model.addCons(pyscipopt.log(near) + pyscipopt.log(far + 1e-6) >= -3)
+    assert variables_at_poles(shape_of(handle(model)).divisors) == {near.ptr()}

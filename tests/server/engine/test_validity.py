@@ -18,7 +18,7 @@ import cutserver
 from cutserver import Family, Options, Problem, Rows, wire
 from cutserver.v1 import cutserver_pb2 as pb
 from exact import mp, to_fraction
-from extreme_problems import find_extreme_faults, find_faults_of_a_kind, judge_replies
+from extreme_problems import RARE_KINDS, find_extreme_faults, find_faults_of_a_kind, judge_replies
 from random_problems import RandomProblem, faults_in
 from random_terms import find_faults
 
@@ -69,11 +69,11 @@ def test_none_is_invalid_with_numbers_from_the_whole_range_of_doubles(embedded, 
     assert set(judged) == EVERYTHING
 
 
-@pytest.mark.parametrize("kind", ["cancellation", "steep_curve", "flat_curve"])
-def test_none_is_invalid_on_curves_whose_values_underflow_on_the_way(embedded, kind):
-    faults, judged = find_faults_of_a_kind(embedded, kind, 40)
+@pytest.mark.parametrize("kind", RARE_KINDS)
+def test_none_is_invalid_on_functions_whose_values_underflow_on_the_way(embedded, kind):
+    faults, judged = find_faults_of_a_kind(embedded, kind, 100)
     assert not faults
-    assert judged["expression"] > 10
+    assert judged["expression" if "curve" in kind or kind == "cancellation" else "envelope"] > 10
 
 
 def feasible_points(name):

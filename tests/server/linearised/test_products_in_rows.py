@@ -95,3 +95,29 @@ def test_no_cut_excludes_a_solution_of_a_random_mip(embedded):
             for box in boxes:
                 assert holds(left, upper, [ends[left.get(column, 0) > 0] for column, ends in enumerate(box)])
     assert judged > 1000
+
+
+def conjunctions(random):
+    """Products of three and four of five binaries, with some rows left out or spoiled."""
+    groups = [sorted(random.choice(5, random.integers(3, 5), replace=False).tolist()) for _ in range(4)]
+    size, matrix, sides = 5 + len(groups), [], []
+    for z, group in enumerate(groups, 5):
+        rows = [({z: 1, x: -1}, 0) for x in group] + [({z: -1} | dict.fromkeys(group, 1), len(group) - 1)]
+        for entries, side in rows:
+            if random.random() < 0.95:
+                matrix.append([entries.get(column, 0) for column in range(size)])
+                sides.append(side + random.choice([0, 1e-9, 1], p=[0.94, 0.03, 0.03]))
+    points = np.array(list(itertools.product((0, 1), repeat=size)))
+    problem = Problem([0] * size, [1] * size, integer=range(size), rows=Rows.from_matrix(matrix, upper=sides))
+    return problem, points[(points @ np.transpose(matrix) <= sides).all(axis=1)]
+
+
+def test_products_of_more_binaries_are_tied_to_each_other_and_no_cut_is_invalid(embedded):
+    random, judged = np.random.default_rng(0), 0
+    for _ in range(200):
+        problem, points = conjunctions(random)
+        point = np.append(random.uniform(0.5, 1, 5), random.choice([0, 0.5], 4))
+        for left, upper, _ in each_cut(embedded.open(problem, Options(tighten=False)).separate(point).cuts):
+            judged += 1
+            assert all(holds(left, upper, each) for each in points.tolist())
+    assert judged > 100

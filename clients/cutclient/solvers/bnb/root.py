@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cutclient.model.mirror import mirrored_variable
 from cutclient.primal.search import PrimalSearch
 from cutclient.semidefinite import goes_first, is_nearly_closed, is_worth_trying, leads
 from cutclient.solvers.bnb import obbt
@@ -29,6 +30,8 @@ def solve_root(
     if not is_worth_trying(lifted, link.service, link.run.settings.families):
         _by_lps(root, link, bounder, primal, rounds)
         return None
+    if link.run.settings.debug_solution is None and (variable := mirrored_variable(lifted)) is not None:
+        root.upper[variable] = 0.0
     semidefinite, lp_bound = SemidefiniteBounder(link, primal), None
     if not goes_first(lifted):
         _by_lps(root, link, bounder, primal, min(rounds, _ROUNDS_TO_COMPARE))

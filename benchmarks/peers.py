@@ -1,0 +1,105 @@
+"""Other people's solvers on our reading of a model. Install maingopy and casadi for these."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutclient import Outcome
+from cutclient.clock import Clock
+from cutclient.model.program import Program
+from cutclient.model.ranges import ranges_of
+from cutclient.model.reading.formats import read_program
+from cutclient.model.rewriting.core import to_core
+from cutclient.model.rewriting.folding import fold_objective
+from cutserver.arrays import Floats
+
+
+def core_of(path: Path) -> Program:
+    return fold_objective(to_core(read_program(path, Clock())))
+
+
+def _roots(program: Program, variables: Sequence[Any], module: Any) -> list[Any]:
+    """The objective and the bodies in a library's own expressions."""
+    done, roots = dict(enumerate(variables)), [program.objective, *program.bodies]
+    for number in sorted(program.dag.uses(roots).keys() - done.keys()):
+        kind, operands, weights, constant = program.dag.vertices[number]
+        parts = [done[operand] for operand in operands]
+        if kind == "sum":
+            done[number] = sum((w * part for w, part in zip(weights, parts, strict=True)), 0 * variables[0] + constant)
+        elif kind == "product":
+            done[number] = parts[0] * parts[1]
+        elif kind == "power":
+            done[number] = parts[0] ** (int(constant) if constant.is_integer() else constant)
+        elif kind == "entropy":
+            done[number] = -parts[0] * module.log(parts[0])
+        else:
+            done[number] = getattr(module, "fabs" if kind == "abs" else kind)(parts[0])
+    return [done[root] for root in roots]
+
+
+def by_maingo(path: Path, limit: float, gap: float) -> Outcome | None:
+    """None where a variable has no bound that follows from the rows, or MAiNGO refuses an operand's range."""
+    import maingopy
+
+    began, program = time.perf_counter(), core_of(path)
+    box = ranges_of(program)[: len(program.lower)]
+    if not np.isfinite(box).all():
+        return None
+
+    class Model(maingopy.MAiNGOmodel):
+        def get_variables(self) -> list[Any]:
+            kinds = [maingopy.VT_INTEGER if whole else maingopy.VT_CONTINUOUS for whole in program.integer]
+            return [
+                maingopy.OptimizationVariable(maingopy.Bounds(*ends), kind)
+                for ends, kind in zip(box, kinds, strict=True)
+            ]
+
+        def evaluate(self, variables: Sequence[Any]) -> Any:
+            result = maingopy.EvaluationContainer()
+            result.objective, *bodies = _roots(program, list(variables), maingopy)
+            rows = list(zip(bodies, program.least.tolist(), program.most.tolist(), strict=True))
+            result.eq = [body - most for body, least, most in rows if least == most]
+            above = [body - most for body, least, most in rows if least < most < math.inf]
+            result.ineq = above + [least - body for body, least, most in rows if -math.inf < least < most]
+            return result
+
+    solver = maingopy.MAiNGO(model := Model())
+    settings = {"maxTime": limit, "maxwTime": limit, "epsilonA": gap, "epsilonR": gap, "writeResultFile": False}
+    for name, value in (settings | {"loggingDestination": maingopy.LOGGING_NONE}).items():
+        solver.set_option(name, value)
+    try:
+        status = solver.solve()
+    except maingopy.MAiNGOException:
+        return None
+    outcome = Outcome("time_limit", seconds=time.perf_counter() - began)
+    if status in (maingopy.GLOBALLY_OPTIMAL, maingopy.INFEASIBLE) and outcome.seconds <= limit:
+        outcome.status = "optimal" if status == maingopy.GLOBALLY_OPTIMAL else "infeasible"
+    if status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT):
+        outcome.objective = program.sense * solver.get_objective_value()
+    if status != maingopy.INFEASIBLE and abs(bound := solver.get_final_LBD()) < 1e19:
+        outcome.bound = program.sense * bound
+    del model  # MAiNGO does not keep it alive.
+    return outcome
+
+
+class Ipopt:
+    """With exact Hessians, through CasADi."""
+
+    def __init__(self, program: Program, seconds: float) -> None:
+        import casadi
+
+        x = casadi.SX.sym("x", len(program.lower))
+        objective, *bodies = _roots(program, casadi.vertsplit(x), casadi)
+        quiet = {"print_time": False, "show_eval_warnings": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+        settings = {"ipopt.max_wall_time": seconds, "ipopt.constr_viol_tol": 1e-7, "ipopt.bound_relax_factor": 0.0}
+        problem = {"x": x, "f": objective, "g": casadi.vertcat(*bodies)}
+        self._program, self._solver = program, casadi.nlpsol("local", "ipopt", problem, quiet | settings)
+
+    def descend(self, x: Floats) -> Floats:
+        program = self._program
+        found = self._solver(x0=x, lbx=program.lower, ubx=program.upper, lbg=program.least, ubg=program.most)
+        return np.array(found["x"]).ravel()
