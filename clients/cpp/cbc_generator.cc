@@ -14,8 +14,21 @@ constexpr int kCutsAtTheRoot = 500, kCutsInTheTree = 100;
 constexpr double kEfficacy = 0.02, kRatio = 1e6;
 constexpr int kMostDoublings = 12;  // of the pause after calls that find nothing
 constexpr long kCutsToLead = 10;
+constexpr int kLongestSpelling = 9;  // entries in a row that the service reads as part of a product
 
 namespace {
+
+bool MaySpellProducts(const OsiSolverInterface& solver, int rows) {
+  const CoinPackedMatrix& matrix = *solver.getMatrixByRow();
+  for (int row = 0; row < rows; ++row) {
+    const CoinShallowPackedVector entries = matrix.getVector(row);
+    const int* columns = entries.getIndices();
+    const int count = entries.getNumElements();
+    const auto is_binary = [&solver](int column) { return solver.isBinary(column); };
+    if (count <= kLongestSpelling && std::any_of(columns, columns + count, is_binary)) return true;
+  }
+  return false;
+}
 
 // Once our cuts come, Cbc's dense ones only make each LP several times as slow, so they are switched off.
 class Thinning : public CbcEventHandler {
@@ -77,17 +90,17 @@ void CbcGenerator::generateCuts(const OsiSolverInterface& solver, OsiCuts& cuts,
 }
 
 std::shared_ptr<const CbcGenerator::Root> CbcGenerator::Read(const OsiSolverInterface& solver, int rows) {
+  rows = std::min(rows, solver.getNumRows());
+  if (!MaySpellProducts(solver, rows)) return nullptr;
   auto root = std::make_shared<Root>();
   const CoinPackedMatrix& matrix = *solver.getMatrixByRow();
   v1::Rows& table = *root->problem.mutable_rows();
-  bool may_spell_products = false;
   table.add_start(0);
-  for (int row = 0; row < std::min(rows, solver.getNumRows()); ++row) {
+  for (int row = 0; row < rows; ++row) {
     const CoinShallowPackedVector entries = matrix.getVector(row);
     for (int at = 0; at < entries.getNumElements(); ++at) {
       table.add_column(entries.getIndices()[at]);
       table.add_coefficient(entries.getElements()[at]);
-      may_spell_products |= entries.getNumElements() <= 9 && solver.isBinary(entries.getIndices()[at]);
     }
     table.add_start(table.column_size());
     table.add_lower(solver.getRowLower()[row]);  // The service takes 1e20 and beyond for infinite.
@@ -99,7 +112,7 @@ std::shared_ptr<const CbcGenerator::Root> CbcGenerator::Read(const OsiSolverInte
     root->objective.push_back(solver.getObjCoefficients()[column]);
     if (solver.isInteger(column)) root->problem.add_integer(column);
   }
-  return may_spell_products ? root : nullptr;
+  return root;
 }
 
 // Cbc also hands a clone models that it has derived, whose columns are other ones.
@@ -144,6 +157,10 @@ int CbcGenerator::Separate(const OsiSolverInterface& solver, OsiCuts& cuts, bool
 std::shared_ptr<const CbcReport> AddToCbc(CbcModel& model, std::shared_ptr<grpc::Channel> channel, std::string token,
                                           Patience patience) {
   CbcGenerator generator(std::move(channel), std::move(token), patience);
+  // Even an idle generator changes Cbc's search, so a model that is loaded and has nothing for us gets none.
+  const OsiSolverInterface* solver = model.solver();
+  const int rows = solver ? solver->getNumRows() : 0;
+  if (rows > 0 && !MaySpellProducts(*solver, rows)) return generator.report();
   model.addCutGenerator(&generator, 1, "cutserver");
   if (!model.getEventHandler()) {  // A user's own handler stays.
     const Thinning thinning(generator.report());

@@ -38,7 +38,7 @@ def _run(options: Options) -> None:
     """Columns 0 to 3 are the factors of one term of each kind and of a cycle of products."""
     problem = Problem(
         np.zeros(13),
-        np.ones(13),
+        np.append(np.ones(12), 3.0),  # With less room for exp(sin x), tightening would fix x.
         integer=[3],
         products=Products(np.arange(4, 10), [0, 1, 0, 2, 0, 4], [1, 2, 3, 3, 0, 2]),
         monomials=Monomials([10], [0, 3], [0, 1, 2]),
@@ -70,7 +70,7 @@ def _marker() -> Path:
 
 def _notice() -> str:
     if cache_folder() == wanted_folder():
-        return "compiling kernels; this happens once and takes about a minute"
+        return "compiling kernels; this happens once and takes a minute or two"
     return (
         f"compiling kernels, as every start will while {printable(str(wanted_folder()))} cannot be written; "
         "set CUTSERVER_CACHE to a folder that can"

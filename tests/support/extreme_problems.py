@@ -112,7 +112,7 @@ class ExtremeProblem(RandomProblem):
     def cancellation(self):
         """((x·a)·b − x·(a·b rounded))·large, which is nothing but the rounding error of a·b, magnified."""
         size = self.random.uniform(-150, -136)
-        self.ranges[0] = tuple(np.sort(self.random.uniform(-2, 2, 2)))
+        self.ranges[0] = (-1.0, 1.0) if self.random.random() < 0.7 else tuple(np.sort(self.random.uniform(-2, 2, 2)))
         a, b = 10 ** self.random.uniform(size - 1, size + 1, 2)
         graph = [(Operator.COLUMN, 0, 0, 0.0)]
         graph += [(Operator.CONSTANT, 0, 0, value) for value in (a, b, -a * b, 10.0 ** min(16 - 2 * size, 308))]

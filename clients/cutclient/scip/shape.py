@@ -1,5 +1,6 @@
 """What kind of model SCIP has been given, as far as `strengthen` must know."""
 
+import itertools
 from typing import NamedTuple
 
 from cutclient.libscip import constraints, control, expressions
@@ -11,7 +12,7 @@ _SAFE_KINDS = frozenset(
     {"nonlinear", "linear", "setppc", "logicor", "knapsack", "varbound", "and", "or", "xor", "SOS1", "SOS2"}
     | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
 )
-_FEW_PRODUCTS, _LONG_SUM = 10, 100
+_FEW_PRODUCTS, _LONG_SUM, _LONGEST_FACTOR = 10, 100, 400
 
 
 class Shape(NamedTuple):
@@ -42,6 +43,7 @@ def shape_of(scip: int) -> Shape:
         return Shape(f"the model uses {mode}, beside which cuts are not known to be safe")
     roots = [expressions.root_of(each) for each, kind in zip(listed, kinds, strict=True) if kind == "nonlinear"]
     variable: dict[int, int] = {}  # by expression: the variable that it is a multiple or a shift of
+    summed: dict[int, list[int]] = {}  # by expression: the variables of a sum of several such
     curved: set[int] = set()
     constants, products, divisors = set(), set(), []
     has_functions = has_products = has_abs = has_steep_curves = is_nested = False
@@ -57,6 +59,8 @@ def shape_of(scip: int) -> Shape:
                 curved.add(part.pointer)
             elif len(children) == 1 and factors:
                 variable[part.pointer] = variable[children[0]]
+            elif len(factors) <= _LONGEST_FACTOR:
+                summed[part.pointer] = summed.get(children[0], []) if len(children) == 1 else list(factors)
         else:
             curved.add(part.pointer)
             exponent = expressions.number_of(part) if part.kind == "pow" else 1.0
@@ -69,6 +73,9 @@ def shape_of(scip: int) -> Shape:
                 divisors += children
             if len(factors) > 1:
                 products.add(factors)
+            elif part.kind == "prod" and len(children) == 2:  # SCIP multiplies these out.
+                sides = ([variable[child]] if child in variable else summed.get(child, []) for child in children)
+                products.update(frozenset(pair) for pair in itertools.product(*sides) if pair[0] != pair[1])
     vertices = len(frozenset().union(*products))
     is_dense = not is_nested and len(products) - vertices > max(vertices, 2 * len(listed))
     return Shape(

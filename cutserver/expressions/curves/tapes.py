@@ -66,8 +66,8 @@ class Definitions(NamedTuple):
         return flags
 
     def are_short_equations(self) -> Flags:
-        length = np.diff(self.rows.start)
-        return (self.rows.lower == self.rows.upper) & (length >= 2) & (length <= LONGEST_EQUATION)
+        length, side = np.diff(self.rows.start), self.rows.lower
+        return (side == self.rows.upper) & np.isfinite(side) & (length >= 2) & (length <= LONGEST_EQUATION)
 
     def monomial(self, term: int) -> Link:
         terms = self.terms

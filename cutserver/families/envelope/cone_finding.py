@@ -47,11 +47,11 @@ def _in_rows(structure: Structure) -> Iterator[_Cone]:
         own = root_of[table.z] < 0
         x[table.z[own]], y[table.z[own]], scale[table.z[own]] = table.x[own], table.y[own], table.coefficient[own]
     row, length = owners(rows.start), np.diff(rows.start)
-    weight = rows.coefficient * scale[rows.column]
+    leaning = np.sign(rows.coefficient) * np.sign(scale[rows.column])
     is_square = (x == y)[rows.column]
-    known = np.bincount(row, (x[rows.column] >= 0) & (weight != 0), len(length))
+    known = np.bincount(row, (x[rows.column] >= 0) & (leaning != 0), len(length))
     for sign, side in ((1, rows.upper), (-1, -rows.lower)):
-        is_part = is_square & (sign * weight > 0)
+        is_part = is_square & (sign * leaning > 0)
         is_cone = (known == length) & (np.bincount(row, is_part, len(length)) == length - 1) & (length > 1)
         chosen = np.flatnonzero(is_cone & (side <= 0) & np.isfinite(side))
         for at in chosen.tolist() if length[chosen].sum() <= _MOST_ENTRIES else ():
