@@ -6,25 +6,33 @@
     settings                                the same with the settings that `strengthen` changes, and nothing else
     maingo                                  MAiNGO, if maingopy is installed. It takes no limit below 10 s
 
-`pyscipopt`, `strengthen` and `settings` take seed=N, SCIP's random seed.
+All but `bnb`, `scip-conshdlr` and `maingo` take seed=N, SCIP's random seed.
 """
 
 import math
 import time
+from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 from benchmarks.judge import read_with_scip
 from benchmarks.peers import by_maingo
 from cutclient import Outcome, Service, solve
 from cutclient.libscip.library import handle
+from cutclient.model.program import Program
 from cutclient.scip import strengthen
 from cutclient.scip.shape import shape_of
 from cutclient.scip.tuning import Tuning, wanted_for
+from cutclient.solvers import native
+from cutclient.solvers.run import Run
 from cutclient.solvers.scip_run import STATUSES
+from cutclient.solvers.to_scip import to_scip
 from cutserver.arrays import as_bound
 
 UNREADABLE = "unreadable"
 _GAP = 1e-4  # as for `solve`
+_SEED = "randomization/randomseedshift"
 
 
 def contend(contender: str, path: Path, time_limit: float, service: Service) -> Outcome:
@@ -34,7 +42,15 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
         return by_maingo(path, time_limit, _GAP) or Outcome(UNREADABLE, seconds=time_limit)
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
-    return solve(path, name, server=service, time_limit=time_limit, **settings)
+    with mock.patch.object(native, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
+        return solve(path, name, server=service, time_limit=time_limit, **settings)
+
+
+def _seeded(seed: int, program: Program, run: Run) -> tuple[Any, list[Any]]:
+    """`solve` has no setting for SCIP's seed."""
+    model, variables = to_scip(program, run)
+    model.setParam(_SEED, seed)
+    return model, variables
 
 
 def _with_pyscipopt(
@@ -48,7 +64,7 @@ def _with_pyscipopt(
         Tuning(model).apply(wanted_for(shape_of(handle(model))))
     left = max(limit - (time.perf_counter() - began), 0.0)
     model.setParams({"limits/time": left, "limits/gap": _GAP, "limits/absgap": _GAP})
-    model.setParam("randomization/randomseedshift", int(seed))
+    model.setParam(_SEED, int(seed))
     model.optimize()
 
     def shown(value: float) -> float | None:

@@ -47,6 +47,11 @@ def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
         bounds = [float(line.split()[-1]) for line in run(build / "root_loop", server.address).splitlines()]
         assert (bounds[0], bounds[-1]) == pytest.approx((0.08, 0), abs=1e-5)
 
+    with subtests.test("a model without products is searched as by Cbc alone"):
+        path.write_text(linear_models.knapsacks(30, 1))
+        alone, attached = (run(program, address, path).splitlines()[-1] for address in ("none", server.address))
+        assert attached == alone
+
     for kind, size in (("partition", 4), ("tournament", 10), ("max_cut", 14)):
         path.write_text(getattr(linear_models, kind)(size, 1))
         best = cbc(program, "none", path)[0]
