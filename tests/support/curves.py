@@ -16,6 +16,7 @@ from cutserver import Options
 from exact import each_cut, mp
 
 ALONE = Options(families=["envelope"], tighten=False, min_efficacy=1e-9)
+_FLATTEST = 1e-8  # A function can be flatter than `min_efficacy`, below which no cut is promised.
 _FUNCTIONS = ("exp", "log", "sin", "cos", "sqrt")
 CURVES = [  # each with the least x that it takes
     ("x * log(x) + a * x**2", 0),
@@ -84,7 +85,7 @@ def check_curve(service, random, text, least):
     xs = xs[xs != 0]
     ys = evaluate(text, np, x=xs, a=a)
     facets = ConvexHull(np.column_stack([xs, ys / np.ptp(ys)])).equations / [1, np.ptp(ys), 1]
-    margin = max(1e-3 * np.ptp(ys), 1e-8)  # A curve can be flatter than `min_efficacy`.
+    margin = max(1e-3 * np.ptp(ys), _FLATTEST)
     separator, point = service.open(problem, ALONE), np.zeros(problem.columns)
     for sign in (1, -1, 1, -1):
         point[0], side = random.uniform(lower, upper), facets[sign * facets[:, 1] < 0]
@@ -108,8 +109,9 @@ def check_surface(service, random, text, *least):
         heights = evaluate(text, np, x=places[:, 0], y=places[:, 1], a=a)
     places, heights = places[np.isfinite(heights)], heights[np.isfinite(heights)]
     separator, matrix = service.open(problem, ALONE), np.vstack([places.T, np.ones(len(places))])
+    margin = max(0.01 * np.ptp(heights), _FLATTEST)
     for sign in (1, -1):
-        point[z] = sign * (linprog(sign * heights, A_eq=matrix, b_eq=[*point[:2], 1]).fun - 0.01 * np.ptp(heights))
+        point[z] = sign * (linprog(sign * heights, A_eq=matrix, b_eq=[*point[:2], 1]).fun - margin)
         cuts = _cuts_on(separator, point, z, 2)
         assert cuts, (text, a, box, point, sign)
         _assert_valid(cuts + _cuts_on(separator, None, z, 2), z, text, a, places, heights)

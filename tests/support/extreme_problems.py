@@ -86,9 +86,8 @@ class ExtremeProblem(RandomProblem):
         p, q = (any_exponent(random) if self.is_extreme() else round(random.uniform(-2, 2), 1) for _ in range(2))
         for column in range(2):
             if random.random() < 0.7:
-                self.ranges[column] = tuple(
-                    sorted(np.abs(self.ranges[column]) * [random.random() < 0.7, 1] + [0, 1e-320])
-                )
+                lower, upper = sorted(np.abs(self.ranges[column]))
+                self.ranges[column] = (lower if random.random() < 0.7 and lower < np.inf else 0.0, upper + 1e-320)
         steps = [
             [(over, 0, 1, 0), (Operator.LOG, 3, 0, 0), (times, 0, 4, 0)],
             [(Operator.LOG, 0, 0, 0), (Operator.LOG, 1, 0, 0), (Operator.SUBTRACT, 3, 4, 0), (times, 0, 5, 0)],

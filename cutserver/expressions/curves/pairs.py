@@ -23,7 +23,7 @@ from cutserver.numerics.curves import POWER
 
 # The kinds of surface: linear in y; linear along each ray from the origin; constant along each; and x^p·y^q.
 RULED, CONICAL, RADIAL, POWERS = range(4)
-_MOST_CANDIDATES = 3_000  # the search is Python, at 100 µs each
+_MOST_CANDIDATES, _MOST_WORK = 3_000, 40_000  # the search is Python, at 100 µs a candidate and 15 µs a step
 _MOST_STEPS, _DEEPEST, _MOST_LINKS, _WIDEST = 60, 12, 20, 8
 
 
@@ -59,6 +59,7 @@ class _Search:
         self._equation[last[equations]] = equations
         self._links: dict[int, Link | None] = {}
         self._depths: dict[int, int] = {}
+        self.work = 0  # the steps written so far
 
     def candidates(self) -> list[int]:
         """The results that are more than a product of two plain columns, or a function of one."""
@@ -141,6 +142,8 @@ class _Search:
                 step_of[column] = writer.write(link, column, step_of)
         except TooLong:
             return ()
+        finally:
+            self.work += len(writer.steps)
         tape = writer.tape([step_of[opened[0]]])[0]
         return tape if len(tape) > 2 and tape[1].operation == COLUMN else ()
 
@@ -184,7 +187,7 @@ def find_surfaces(definitions: Definitions) -> Surfaces | None:
     search = _Search(definitions)
     candidates, found, shapes = search.candidates(), [], []
     for z in candidates if len(candidates) <= _MOST_CANDIDATES else ():
-        if surface := search.surface_of(z):
+        if search.work < _MOST_WORK and (surface := search.surface_of(z)):
             x, y, tape, shape = surface
             found += [
                 (z, x, (tape[0], Step(CONSTANT), *tape[2:])),
