@@ -19,6 +19,7 @@ from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.report import Report
 from cutclient.scip.separator import CutSeparator
 from cutclient.scip.shape import Shape, shape_of
+from cutclient.scip.whole import WholeSolutions
 from cutserver.options import Family
 
 if TYPE_CHECKING:
@@ -55,5 +56,6 @@ def attach(model: Any, start: Start, families: Iterable[Family | str], original:
     Heuristic(attachment).include(model)
     Relaxator(attachment).include(model)
     Direct(attachment).include(model)
+    WholeSolutions(attachment).include(model)
     attachment.adapt_to(shape)
     return attachment

@@ -185,3 +185,30 @@ def test_only_variables_that_can_reach_a_pole_are_locked(embedded):
     near, far = model.addVar(ub=1), model.addVar(ub=1)
     model.addCons(pyscipopt.log(near) + pyscipopt.log(far + 1e-6) >= -3)
     assert variables_at_poles(shape_of(handle(model)).divisors) == {near.ptr()}
+
+
+class NearlyWhole(pyscipopt.Heur):
+    """Offers the optimum as an NLP dive would, with the switch just below 0."""
+
+    def heurexec(self, timing, is_infeasible):
+        solution = self.model.createSol(self)
+        for variable in self.model.getVars(transformed=True):
+            self.model.setSolVal(solution, variable, {"t_on": -5e-7, "t_y": 0.5}.get(variable.name, 0.0))
+        self.model.trySol(solution, printreason=False)
+        return {"result": pyscipopt.SCIP_RESULT.FOUNDSOL}
+
+
+@pytest.mark.parametrize("is_strengthened", [False, True])
+def test_the_best_solution_holds_in_a_row_whose_large_coefficient_presolve_has_made_small(embedded, is_strengthened):
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    on, x, y = model.addVar("on", "B", obj=9), model.addVar("x", ub=1, obj=-1), model.addVar("y", ub=1, obj=-1)
+    model.addCons(x <= 2000 * on)
+    model.addCons(y**3 - x * y <= 0.125)
+    model.includeHeur(NearlyWhole(), "dive", "", "D", 10**8, timingmask=pyscipopt.SCIP_HEURTIMING.BEFORENODE)
+    if is_strengthened:
+        strengthen(model, embedded)
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(-0.5, abs=1e-5)
+    assert model.checkSol(model.getBestSol(), printreason=False, original=True) == is_strengthened
