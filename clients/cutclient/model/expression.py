@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -157,6 +158,11 @@ def _unwrapped(value: Any) -> np.ndarray:
     return np.asarray(value, object)
 
 
+def _on_plain_numbers(function: Callable[..., Any], *operands: Any) -> Any:
+    """A numpy scalar on the left of an operator would call the ufunc again, without end."""
+    return function(*(each.item() if isinstance(each, np.generic) else each for each in operands))
+
+
 def _run_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
     if "out" in keywords:
         keywords["out"] = tuple(np.asarray(each) for each in keywords["out"])
@@ -164,7 +170,7 @@ def _run_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: 
         if ufunc not in _UFUNCS:
             raise ModelError(f"numpy.{ufunc.__name__} cannot be applied to an expression")
         identity = {"identity": ufunc.identity} if ufunc in (np.add, np.multiply) else {}
-        ufunc = np.frompyfunc(_UFUNCS[ufunc], ufunc.nin, 1, **identity)
+        ufunc = np.frompyfunc(partial(_on_plain_numbers, _UFUNCS[ufunc]), ufunc.nin, 1, **identity)
     if method == "reduce" and ufunc.identity is None and keywords.get("axis") is None:
         inputs, keywords = (np.ravel(_unwrapped(inputs[0])),), keywords | {"axis": 0}
     return _wrapped(getattr(ufunc, method)(*map(_unwrapped, inputs), **keywords))
