@@ -37,7 +37,7 @@ class Model:
 
         None is no bound. A semi-continuous variable is 0 or within its bounds.
         """
-        if shape == () and all(np.ndim(each) == 0 for each in (lower, upper, integer)):
+        if np.size(shape) == 0 and all(np.ndim(each) == 0 for each in (lower, upper, integer)):
             return self._variable(name, lower, upper, bool(integer), semicontinuous)
         try:
             full = np.broadcast_shapes(shape, *map(np.shape, (lower, upper, integer)))

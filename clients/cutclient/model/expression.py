@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, partialmethod
 from numbers import Real
 from typing import Any
 
@@ -134,6 +134,8 @@ class Constraint:
 
 class Array(np.ndarray):
     """Expressions or constraints. A plain array would turn each comparison into a truth value."""
+
+    __array_priority__ = 1.0  # so that `A.dot(x)` is of this class too
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         return _run_ufunc(ufunc, method, inputs, keywords)
@@ -284,3 +286,8 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     },
     **{getattr(np, f"arc{kind}"): _function(f"a{kind}") for kind in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
+
+# On a plain array of expressions, numpy's functions look for a method of their own name.
+for _ufunc, _method in _UFUNCS.items():
+    if _ufunc.nin == 1:
+        setattr(Expression, _ufunc.__name__, partialmethod(_method))

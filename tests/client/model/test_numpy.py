@@ -28,6 +28,7 @@ FORMULAS = {
     "a polynomial": lambda x: np.polyval(WEIGHTS, x[0]),
     "powers": lambda x: x**WEIGHTS + np.abs(WEIGHTS) ** x + np.power(x, 2) + np.sqrt(x) + np.square(x),
     "functions": lambda x: np.exp(x) * np.log(x) + np.sin(np.pi * x) / np.cosh(x) + np.arctan(x) + np.log1p(x),
+    "a plain array": lambda x: np.exp(plain := np.array(list(x))) * np.sqrt(plain) + np.arcsinh(plain) + np.fabs(plain),
     "a constant function": lambda x: np.sqrt(2) * x[0] + np.log(3) / x[1] - np.exp(1) ** x[2],
     "clipping": lambda x: np.maximum(x, 0.5) + np.minimum(np.float64(0.6), x) + np.abs(x - 0.5),
     "one variable and an array": lambda x: WEIGHTS * x[0] + x[1] / WEIGHTS - (WEIGHTS - x[2]),
@@ -64,3 +65,11 @@ def test_a_numpy_scalar_is_a_side_of_a_constraint(scalar):
     model.add([scalar >= x[0], scalar <= x[1], scalar == x[2], x[3:] <= scalar])
     model.maximize(x[0] - x[1] + x[2] + x[3])
     assert solve(model).solution[x] == pytest.approx([float(scalar)] * 4)
+
+
+def test_a_shape_may_be_a_numpy_integer_and_dot_gives_constraints():
+    model = Model()
+    x = model.variable("x", 0, 2, shape=np.int64(3))
+    model.add(np.array([[1, 1, 0], [0, 1, 1]]).dot(x) <= [1, 2])
+    model.maximize(x.sum())
+    assert solve(model).objective == pytest.approx(3)
