@@ -17,6 +17,7 @@ MOST_SAMPLES = 64
 _WHOLE = 2.0**52  # below this, the whole numbers beside a double are doubles
 _NEARLY_WHOLE = 1e-6  # an integer's bound that misses a whole number by this much still admits it
 _STRIDE = 8.0  # a half-line is split at this multiple of its end
+_FARTHEST, _NARROWEST = 1e20, 1e-12  # of a piece that still has no bound
 _FROM, _TO, _BOUND = range(3)
 
 
@@ -114,6 +115,13 @@ def _bound(
     return bound, place, there[1]
 
 
+@inline
+def _is_hopeless(task: Task, low: float, high: float) -> bool:
+    """Whether a piece without a bound has closed in on a pole, or lies too far out for a cut to be of use."""
+    least_width = _NARROWEST * min(task.upper - task.lower, 1.0)
+    return high - low < least_width or (high == INF and low > _FARTHEST) or (low == -INF and high < -_FARTHEST)
+
+
 @helper
 def lowest(
     curves: Curves, task: Task, slope: float, slack: tuple[float, float], most_pieces: int, scratch: Scratch
@@ -139,6 +147,8 @@ def lowest(
         is_divisible = low <= before < high and low < after <= high
         is_close = seen < INF and bound >= seen - max(slack[0], slack[1] * abs(seen))
         if count == most_pieces or bound == INF or is_close or not is_divisible:
+            return bound, where
+        if bound == -INF and _is_hopeless(task, low, high):
             return bound, where
         for piece, start, stop in ((worst, low, before), (count, after, high)):
             own, place, height = _bound(curves, task, slope, start, stop, scratch.steps)

@@ -23,7 +23,8 @@ _HORIZON = 4.0  # a half-line is sampled to this multiple of the point's distanc
 _ROUNDS = 12
 _SLACK, _DEEP_ENOUGH = 0.02, 0.9  # shares of the point's distance from the samples' hull
 _STARTING_SLACK = 1e-3  # relative
-_STARTING_PIECES = 100
+_SHALLOW, _SHALLOW_PIECES = 1e-4, 50  # a point that is only this share of the curve's height outside gets less effort
+_STARTING_PIECES = 30
 _X, _HEIGHT = 0, 1
 
 
@@ -81,6 +82,14 @@ def _hull_edge(samples: Floats, count: int, pivot: float) -> tuple[float, float]
     return slope, intercept
 
 
+@inline
+def _height(samples: Floats, count: int) -> float:
+    least, most = INF, -INF
+    for at in range(count):
+        least, most = min(least, samples[at, _HEIGHT]), max(most, samples[at, _HEIGHT])
+    return max(most - least, 0.0)
+
+
 @helper
 def _add_line(curves: Curves, task: Task, slope: float, intercept: float, box: Box, pool: Pool) -> bool:
     """sign·z ≥ slope·x + intercept."""
@@ -103,12 +112,17 @@ def deepest_line(
     """
     count, pivot = _first_samples(curves, task, clamp(x, task.lower, task.upper), scratch)
     best_slope, best_intercept = 0.0, -INF
+    last_slope, shallow = INF, _SHALLOW * _height(scratch.samples, count)
     for _ in range(_ROUNDS):
         slope, intercept = _hull_edge(scratch.samples, count, pivot)
         depth = slope * x + intercept - height
         if not (depth < INF and worthwhile(pool, depth, 1.0 + slope * slope)):
             return best_slope, best_intercept, False
-        intercept, place = lowest(curves, task, slope, (_SLACK * depth, 0.0), MOST_PIECES, scratch)
+        if slope == last_slope:  # The new sample has changed nothing.
+            break
+        last_slope = slope
+        pieces = _SHALLOW_PIECES if depth < shallow else MOST_PIECES
+        intercept, place = lowest(curves, task, slope, (_SLACK * depth, 0.0), pieces, scratch)
         if slope * x + intercept > best_slope * x + best_intercept:
             best_slope, best_intercept = slope, intercept
         if slope * x + intercept - height >= _DEEP_ENOUGH * depth:

@@ -24,7 +24,7 @@ from cutserver.runtime.jit import helper, inline, kernel
 
 _GRID = 8  # samples of an edge
 _ROUNDS, _EDGE_PIECES = 10, 100
-_SLACK, _DEEP_ENOUGH = 0.05, 0.8  # shares of the depth
+_SLACK, _LEAST_SLACK, _DEEP_ENOUGH = 0.05, 1e-3, 0.8  # shares of the depth
 _STEEPEST = 1e4  # of a plane, in units of the box and of the surface's height
 _OFF_THE_AXIS = 1e-3  # a tangent is taken no nearer to an axis, relative to the other column or to its own range
 _TINY = 1e-9
@@ -91,6 +91,16 @@ def _add_through_origin(
 
 
 @helper
+def _bends_down_on_the_axis(curves: Curves, curve: int, sign: float, box: Box, scratch: Scratch) -> bool:
+    """Then no plane through the origin lies below, as for the concave side of a norm around its apex."""
+    x, y = curves.x[curve], curves.x[curve ^ 1]
+    if not (box.lower[x] < 0.0 < box.upper[x] and box.lower[y] <= 0.0 <= box.upper[y]):
+        return False
+    _hold(curves, curve, 0.0)
+    return sign * (value_at(curves, curve, 1.0, scratch.steps) + value_at(curves, curve, -1.0, scratch.steps)) < -_TINY
+
+
+@helper
 def _by_ratio(curves: Curves, surface: int, sign: float, box: Box, pool: Pool, scratch: Scratch) -> float:
     """Returns the height at the point of the plane that it has added, or −∞."""
     # Divide by the larger column, which keeps the ratio near 1.
@@ -98,6 +108,8 @@ def _by_ratio(curves: Curves, surface: int, sign: float, box: Box, pool: Pool, s
     x, y, column = inside(box, curves.x[curve]), inside(box, curves.x[curve ^ 1]), curves.x[curve ^ 1]
     way = 1.0 if y > 0.0 or (y == 0.0 and box.upper[column] > 0.0) else -1.0
     if box.lower[column] == 0.0 and box.upper[column] == 0.0:
+        return -INF
+    if _bends_down_on_the_axis(curves, curve, sign, box, scratch):
         return -INF
     size = max(abs(y), _TINY)
     task = _ratios(curves, curve, sign, way, box)
@@ -219,14 +231,17 @@ def _by_edges(
         height = cloud.samples[0, _HEIGHT] - 1.1 / cloud.per_unit[_HEIGHT]
     cloud.point[0], cloud.point[1], cloud.point[_HEIGHT] = x, y, height
     cloud.weight[0], cloud.weight[1], cloud.weight[_HEIGHT] = _STEEPEST, _STEEPEST, 1.0
-    best, best_depth = (0.0, 0.0, -INF), 0.0
+    best, best_depth, last_slopes = (0.0, 0.0, -INF), 0.0, (INF, INF)
     for _ in range(_ROUNDS):
         depth, lead = separate_from(cloud, count, 3), -cloud.normal[_HEIGHT]
         slopes, depth = (cloud.normal[0] / lead, cloud.normal[1] / lead), depth / lead
         squared = 1.0 + slopes[0] ** 2 + slopes[1] ** 2
         if not (lead > 0.0 and depth + squared < INF and worthwhile(pool, depth, squared)):
             break
-        slack = _SLACK * min(depth, 0.1 / cloud.per_unit[_HEIGHT])
+        if slopes == last_slopes:  # The new samples have changed nothing.
+            break
+        last_slopes = slopes
+        slack = max(_SLACK * min(depth, 0.1 / cloud.per_unit[_HEIGHT]), _LEAST_SLACK * depth)
         least = 0.0 if surfaces.kind[surface] == CONICAL and _has_origin(curves, surface, box) else INF
         for edge in range(edges):
             task, held = _edge(surfaces, surface, sign, edge, box)
