@@ -61,3 +61,8 @@ def test_a_model_written_with_numpy(solver):
 def test_bnb_finishes_what_scip_cannot_and_says_so():
     outcome = solve(INSTANCES["sign_conflict"].path, "scip", time_limit=60)
     assert (outcome.status, outcome.finished_by) == ("infeasible", "bnb")
+
+
+def test_an_lp_that_fails_on_badly_scaled_cuts_still_gives_a_bound(shared):
+    outcome = solve(shared / "instances/general/feedtray.nl", "bnb", node_limit=1)
+    assert -69 < outcome.bound <= -13.406

@@ -1,6 +1,7 @@
 """The LP of a node, with bounds and infeasibility proved from its duals (Neumaier and Shcherbina)."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _CANCELLED = 1e-9
 _DUAL_NOISE = 1e-7  # the LP's own tolerance
 _ROUNDING = 4e-16  # of the magnitudes that a bound is summed from
 _FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point
+_SPREADS = (1e6, 1e4)  # of a cut's coefficients: where an LP fails, the cuts beyond each are dropped in turn
 PERMANENT = -(10**9)  # the age of a row that is no cut
 # Counted work, in seconds of a typical core. A solve includes the call for cuts that goes with it.
 _A_SOLVE, _A_ROW, _A_STEP, _A_STEP_A_ROW = 8e-4, 3e-6, 1e-5, 5e-8
@@ -75,7 +77,9 @@ class Relaxation:
 
     def drop_slack(self, age: int) -> Rows | None:
         """Remove the cuts slack for this many solves, which keeps the basis. Returns the reusable ones."""
-        old = self._age >= age
+        return self._drop(self._age >= age)
+
+    def _drop(self, old: Flags) -> Rows | None:
         gone = old.nonzero()[0]
         if not len(gone):
             return None
@@ -102,10 +106,8 @@ class Relaxation:
         self.solves += 1
         if (self._lower > self._upper + TOLERANCE * np.maximum(np.abs(self._upper), 1.0)).any():
             return Solution(math.inf)
-        for attempt in range(3):
-            self._highs.setOptionValue(
-                "objective_bound", math.inf if attempt else cutoff - self._offset + 1e-7 * (1 + abs(cutoff))
-            )
+        for stop_at in self._attempts(cutoff - self._offset + 1e-7 * (1 + abs(cutoff))):
+            self._highs.setOptionValue("objective_bound", stop_at)
             status = optimise(self._highs, self._run)
             self._charge()
             if status in (Status.kOptimal, Status.kModelEmpty):
@@ -119,6 +121,18 @@ class Relaxation:
             if status != Status.kObjectiveBound:
                 self._highs.clearSolver()
         return Solution(-math.inf)
+
+    def _attempts(self, stop_at: float) -> Iterator[float]:
+        """The objective at which each attempt may stop. HiGHS fails most often on badly scaled cuts."""
+        yield from (stop_at, math.inf, math.inf)
+        for spread in _SPREADS:
+            size, owner = np.abs(self._rows.coefficient), owners(self._rows.start)
+            largest = np.zeros(len(self._age))
+            np.maximum.at(largest, owner, size)
+            is_wide = np.bincount(owner, size * spread < largest[owner], len(largest)) > 0
+            if (unwanted := is_wide & (self._age >= 0)).any():
+                self._drop(unwanted)
+                yield math.inf
 
     def _charge(self) -> None:
         if self._run.on_work:

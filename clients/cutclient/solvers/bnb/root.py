@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cutclient.model.leading_terms import bound_by_leading_terms
 from cutclient.model.mirror import mirrored_variable
 from cutclient.primal.search import PrimalSearch
 from cutclient.semidefinite import goes_first, is_nearly_closed, is_worth_trying, leads
@@ -64,6 +65,11 @@ def _by_lps(root: TreeNode, link: Link, bounder: Bounder, primal: PrimalSearch, 
 
     bounder.start(root)
     cut_and_search(2, 1)
+    if is_open() and link.has_unbounded_factor(root.lower, root.upper):
+        before = root.lower.copy(), root.upper.copy()
+        if bound_by_leading_terms(link.lifted.program, root.lower, root.upper, link.run):
+            link.watch.bounds("a polynomial's leading term", before, (root.lower, root.upper), None, math.inf)
+            bounder.start(root)
     cut_and_search(rounds, 2)
     columns, lp = len(root.lower), bounder.lp
     last_solve = lp.solves + _TIGHTENING_WORK // (50 + columns)
