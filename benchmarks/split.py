@@ -19,18 +19,28 @@ import typer
 
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
-from cutclient import Service, connect, embedded, remote, solve
+from cutclient import Service, connect, solve
+from cutclient.connection import embedded, remote
 from cutclient.primal import linearised
-from cutclient.scip import handler, handler_solve, native_solve, separator
+from cutclient.scip.direct import Direct
+from cutclient.scip.heuristic import Heuristic
+from cutclient.scip.relaxator import Relaxator
+from cutclient.scip.separator import CutSeparator
+from cutclient.solvers import native
 from cutclient.solvers.bnb import relaxation
+from cutclient.solvers.conshdlr import handler
+from cutclient.solvers.conshdlr import solve as handler_solve
 from examples.server import LocalServer
 
 _CALLBACKS = ("conscheck", "consprop", "conssepalp", "consenfolp", "consenfops")
 _PARTS = [
     *((module, "optimise", "lp") for module in (relaxation, linearised)),
-    *((module, "optimize", "lp") for module in (handler_solve, native_solve)),
+    *((module, "optimize", "lp") for module in (handler_solve, native)),
     *((handler.Terms, name, "python") for name in _CALLBACKS),
-    (separator._Separator, "sepaexeclp", "python"),
+    (CutSeparator, "sepaexeclp", "python"),
+    (Direct, "propexec", "python"),
+    (Heuristic, "heurexec", "python"),
+    (Relaxator, "relaxexec", "python"),
 ]
 
 
