@@ -6,6 +6,8 @@ python -m benchmarks.linearised BUILD/cbc_solve
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,20 +37,29 @@ def _scip(program: Path, path: Path, address: str | None, limit: float) -> float
     return model.getObjVal() if model.getStatus() == "optimal" else None
 
 
-def main(program: Path, time_limit: float = 30.0, only: str = "", solvers: str = "cbc,scip") -> None:
+def _quickest(solves: Sequence[Callable[[], float | None]], limit: float, repeats: int) -> tuple[list[float], set[int]]:
+    """Each solve's least seconds, and the optima seen. They take turns, so that a busy spell is shared."""
+    seconds, optima = [limit] * len(solves), set()
+    for place, solve in list(enumerate(solves)) * repeats:
+        began = time.perf_counter()
+        if (optimum := solve()) is not None:
+            seconds[place] = min(seconds[place], time.perf_counter() - began)
+            optima.add(round(optimum))
+    return seconds, optima
+
+
+def main(program: Path, time_limit: float = 30.0, only: str = "", solvers: str = "cbc,scip", repeats: int = 1) -> None:
     runs = [(name, {"cbc": _cbc, "scip": _scip}[name]) for name in solvers.split(",")]
     print("| model |", " | ".join(f"{name} | with cuts" for name, _ in runs), "|")
     with LocalServer() as server, tempfile.TemporaryDirectory() as folder:
         for kind in only.split(",") if only else _SIZES:
             table = []
             for size in _SIZES[kind]:
-                path, seconds, optima = Path(folder, f"{kind}{size}.lp"), [], []
+                path, addresses = Path(folder, f"{kind}{size}.lp"), (None, server.address)
                 path.write_text(getattr(linear_models, kind)(size, seed=size))
-                for (_, run), address in ((each, address) for each in runs for address in (None, server.address)):
-                    began = time.perf_counter()
-                    optima.append(run(program, path, address, time_limit))
-                    seconds.append(time_limit if optima[-1] is None else time.perf_counter() - began)
-                if len({round(value) for value in optima if value is not None}) > 1:
+                solves = [partial(run, program, path, address, time_limit) for _, run in runs for address in addresses]
+                seconds, optima = _quickest(solves, time_limit, repeats)
+                if len(optima) > 1:
                     raise RuntimeError(f"the optima of {path.name} differ: {optima}")
                 table.append(seconds)
                 print(f"| {kind} {size} |", " | ".join(f"{each:.2f}" for each in seconds), "|", flush=True)
