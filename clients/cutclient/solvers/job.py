@@ -99,7 +99,8 @@ class Job:
     ) -> Verdict:
         from cutclient.solvers.lifted import solve_lifted
 
-        core, unit = condition(to_core(program, margin=margin))
+        # A debug solution, and the messages about it, are in the model's own units.
+        core, unit = condition(to_core(program, margin=margin), keep_units=run.settings.debug_solution is not None)
         if is_contradictory(core):
             return _INFEASIBLE
         size = len(program.lower)

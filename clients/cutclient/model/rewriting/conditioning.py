@@ -8,19 +8,27 @@ import numpy as np
 
 from cutclient.model.dag import ONE
 from cutclient.model.program import TOLERANCE, Program
+from cutclient.model.rewriting.units import FAINT, rescale_monomials
 from cutserver.arrays import Floats
 
-_FAINT = 1e-7  # LP solvers take a smaller cost for 0, and SCIP drops entries not much smaller
 _COARSE = 1e4  # from here, a relative tolerance on a side is no longer far below one unit
 _WIDE = 1e3  # a variable that stays below this cannot make up for a faint coefficient
 
 
-def condition(program: Program) -> tuple[Program, Floats]:
+def condition(program: Program, keep_units: bool = False) -> tuple[Program, Floats]:
     """The program, and the unit in which it measures each variable."""
     program = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
     lower, upper, integer = program.lower, program.upper, program.integer
     lower[integer], upper[integer] = np.ceil(lower[integer] - TOLERANCE), np.floor(upper[integer] + TOLERANCE)
-    return _rescale(_divide_whole_rows(program))
+    program = _divide_whole_rows(program)
+    if keep_units:
+        return program, np.ones(len(lower))
+    program, of_monomials = rescale_monomials(program)
+    program, of_linear = _rescale(program)
+    unit = of_monomials * of_linear
+    if program.start is not None and len(program.start) == len(unit):
+        program.start = program.start / unit
+    return program, unit
 
 
 def is_contradictory(program: Program) -> bool:
@@ -53,7 +61,7 @@ def _rescale(program: Program) -> tuple[Program, Floats]:
     """Measure in a larger unit each wide variable that has a faint coefficient and appears only linearly."""
     dag, roots, unit = program.dag, [program.objective, *program.bodies], np.ones(len(program.lower))
     wide = (np.maximum(-program.lower, program.upper) > _WIDE) & ~program.integer
-    if not wide.any() or all(abs(weight) >= _FAINT for root in roots for weight in dag.vertices[root].weights):
+    if not wide.any() or all(abs(weight) >= FAINT for root in roots for weight in dag.vertices[root].weights):
         return program, unit
     weights = defaultdict(list)
     for root in set(roots):
@@ -63,7 +71,7 @@ def _rescale(program: Program) -> tuple[Program, Floats]:
     uses, as_root = dag.uses(program.roots), Counter(roots)
     shared = {number for root in roots if uses[root] > as_root[root] for number in dag.linear(root)}
     for variable, own in weights.items():
-        if min(own) < _FAINT and uses[variable] == len(own) and variable not in shared:
+        if min(own) < FAINT and uses[variable] == len(own) and variable not in shared:
             reach = max(-program.lower[variable], program.upper[variable])
             unit[variable] = 2.0 ** round(math.log2(min(1.0 / math.sqrt(min(own)) / math.sqrt(max(own)), reach)))
 

@@ -1,0 +1,104 @@
+"""Larger units for the variables of a monomial whose coefficient is faint, as that of (x / 3000)³ is.
+
+SCIP gives the monomial a column of its own, loses the coefficient within its tolerances, and cuts off optima. Units are
+powers of two, so the change is exact. A solver's tolerances grow with them, so they are no larger than need be, and a
+variable that also has ordinary coefficients keeps a small one: its values that matter may lie near 1.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cutclient.model.dag import ONE, Dag
+from cutclient.model.program import Program
+from cutserver.arrays import Floats
+
+FAINT = 1e-7  # LP solvers take a smaller cost for 0, and SCIP drops entries not much smaller
+_PLAIN = 1e-5  # what a faint coefficient is raised to
+_LOUD = 1e2  # no coefficient is raised past this
+# As powers of two: the largest unit, and the largest factor that is taken out of a product or a power.
+_LARGEST_UNIT, _LARGEST_FACTOR = 20, 100
+
+
+def rescale_monomials(program: Program) -> tuple[Program, Floats]:
+    """The program, and the unit in which it measures each variable."""
+    shifts = _shifts(program)
+    unit = 2.0 ** np.array(shifts)
+    if not any(shifts):
+        return program, unit
+    dag, carried = _substituted(program.dag, shifts)
+
+    def root(number: int) -> int:
+        return _as_vertex(dag, *carried[number])
+
+    return replace(
+        program,
+        dag=dag,
+        objective=root(program.objective),
+        bodies=[root(body) for body in program.bodies],
+        indicators=[each._replace(body=root(each.body)) for each in program.indicators],
+        lower=program.lower / unit,
+        upper=program.upper / unit,
+    ), unit
+
+
+def _shifts(program: Program) -> list[int]:
+    """By variable: its unit, as a power of two."""
+    vertices, count = program.dag.vertices, program.dag.variables
+    if all(abs(weight) >= FAINT for vertex in vertices[count:] for weight in vertex.weights):
+        return [0] * count
+    reach = np.where(program.integer, 1.0, np.maximum(-program.lower, program.upper))
+    room = np.log2(reach.clip(1.0, 2.0**_LARGEST_UNIT)).astype(int).tolist()
+    degree = [float(each > 0) for each in room]  # by vertex: in the variables that have room
+    for kind, operands, _, exponent in vertices[count:]:
+        times = 1.0 if kind == "product" else max(exponent, 0.0) if kind == "power" else 0.0
+        degree.append(times and times * sum(degree[operand] for operand in operands))
+
+    # By vertex: the shift that its variables need, and the most that they can bear.
+    wanted, allowed = [0.0] * len(vertices), room + [math.inf] * (len(vertices) - count)
+    for number, weight in _coefficients(program, degree):
+        allowed[number] = min(allowed[number], (math.log2(_LOUD) - math.log2(weight)) / degree[number])
+        if number >= count and weight < FAINT:
+            wanted[number] = max(wanted[number], (math.log2(_PLAIN) - math.log2(weight)) / degree[number])
+    for number in reversed(range(count, len(vertices))):
+        for operand in vertices[number].operands if degree[number] else ():
+            wanted[operand] = max(wanted[operand], wanted[number])
+            allowed[operand] = min(allowed[operand], allowed[number])
+    return [max(min(math.ceil(wanted[each]), math.floor(allowed[each])), 0) for each in range(count)]
+
+
+def _coefficients(program: Program, degree: list[float]) -> list[tuple[int, float]]:
+    """The size of each monomial's coefficient, wherever it stands. Alone in a row or in a function, that is 1."""
+    found = [(root, 1.0) for root in program.roots]
+    for number, vertex in enumerate(program.dag.vertices):
+        if vertex.kind == "sum":
+            found += zip(vertex.operands, map(abs, vertex.weights), strict=True)
+        elif not degree[number]:
+            found += [(operand, 1.0) for operand in vertex.operands]
+    return [(number, weight) for number, weight in found if degree[number] and weight]
+
+
+def _substituted(old: Dag, shifts: list[int]) -> tuple[Dag, list[tuple[int, int]]]:
+    """A new graph, and each old vertex as a new one times a power of two."""
+    dag, carried = Dag(old.variables), list(enumerate(shifts))
+    for vertex in old.vertices[old.variables :]:
+        operands = [carried[operand] for operand in vertex.operands]
+        if vertex.kind == "sum":
+            linear = {ONE: vertex.constant}
+            for (number, shift), weight in zip(operands, vertex.weights, strict=True):
+                linear[number] = linear.get(number, 0.0) + weight * 2.0**shift
+            carried.append((dag.sum(linear), 0))
+            continue
+        factor = float(sum(shift for _, shift in operands)) * (vertex.constant if vertex.kind == "power" else 1.0)
+        if vertex.kind in ("product", "power") and factor.is_integer() and abs(factor) <= _LARGEST_FACTOR:
+            inner, outside = [number for number, _ in operands], int(factor)
+        else:
+            inner, outside = [_as_vertex(dag, *operand) for operand in operands], 0
+        made = dag.product(*inner) if vertex.kind == "product" else dag.add(vertex._replace(operands=tuple(inner)))
+        carried.append((made, outside))
+    return dag, carried
+
+
+def _as_vertex(dag: Dag, number: int, shift: int) -> int:
+    return dag.sum({number: 2.0**shift})
