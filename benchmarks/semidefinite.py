@@ -4,6 +4,7 @@ python -m benchmarks.semidefinite FILE...
 """
 
 import cProfile
+import math
 import pstats
 import sys
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ import numpy as np
 from benchmarks.common import print_table
 from benchmarks.peers import core_of
 from cutclient import connect
-from cutclient.highs import load, new_highs
+from cutclient.clock import Clock
+from cutclient.highs import Status, load, new_highs, optimise
 from cutclient.model.lift import Lifted
 from cutclient.rows import rows_of
 from cutserver import Options, Problem, Rows
@@ -30,7 +32,9 @@ _ALONE, _FIRST = (
 def _lp(problem: Problem, rows: Rows) -> tuple[float, Floats]:
     highs = new_highs()
     load(highs, problem.objective, problem.lower, problem.upper, rows)
-    highs.run()
+    status = optimise(highs, Clock(math.inf))
+    if status != Status.kOptimal:
+        raise RuntimeError(f"the LP ended with {status}")
     return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
 
 
