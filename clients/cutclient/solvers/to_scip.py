@@ -1,6 +1,7 @@
 """A program as a PySCIPOpt model with SCIP's own constraints."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import pyscipopt
 from cutclient.clock import Clock
 from cutclient.libscip.building import Builder
 from cutclient.libscip.library import handle
-from cutclient.model.dag import ONE
+from cutclient.model.dag import ONE, Vertex
 from cutclient.model.program import Program
 
 # SCIP copies an expression as a tree, and parts of it recurse. So a vertex gets a variable of its own where it lies
 # this deep, or is this large and used more than once.
 _DEEPEST, _LARGEST_SHARED = 50, 200
+# SCIP's presolve multiplies out squares and products of sums, and heeds no limit meanwhile. In a recurrence the terms
+# grow exponentially. So a sum gets a variable where that would add this many. Linear sums are spared, up to a total for
+# the model, since the semidefinite bound needs their products.
+_MOST_ADDED, _MOST_ADDED_BY_LINEAR = 200, 100_000
 _STEPS_A_CHECK = 5000  # of the clock
 
 
@@ -39,11 +44,36 @@ def to_scip(program: Program, clock: Clock) -> tuple[Any, list[Any]]:
     return model, variables
 
 
+def _is_multiplied_out(vertex: Vertex) -> bool:
+    return vertex.kind == "product" or (vertex.kind == "power" and vertex.constant == 2)
+
+
+def _added_terms(counts: list[int]) -> int:
+    """By multiplying out factors with so many terms each. A single factor is squared."""
+    return (math.prod(counts) if len(counts) > 1 else math.comb(counts[0] + 1, 2)) - sum(counts)
+
+
+def _spared(program: Program, numbers: Iterable[int]) -> set[int]:
+    """The large products and squares of linear sums, or none if together they are too large."""
+    vertices, large = program.dag.vertices, {}
+    for number in numbers:
+        factors = vertices[number].operands
+        if _is_multiplied_out(vertices[number]) and max(factors) >= program.dag.variables:
+            added = _added_terms([len(vertices[factor].operands) + 1 for factor in factors])
+            if added > _MOST_ADDED and all(map(program.is_affine, factors)):
+                large[number] = added
+    return set(large) if sum(large.values()) <= _MOST_ADDED_BY_LINEAR else set()
+
+
 class _Exporter:
     def __init__(self, program: Program, model: Any, builder: Builder, clock: Clock) -> None:
         self._program, self._model, self._builder, self._clock = program, model, builder, clock
         self._variables: list[Any] = []
         self._made: dict[int, int] = {}  # by vertex: its expression
+        # By vertex: its depth and size as a tree, and at most how many terms it has when multiplied out.
+        self._depth: dict[int, int] = {}
+        self._size: dict[int, int] = {}
+        self._terms: dict[int, int] = {}
         self._steps = 0
 
     def export(self) -> list[Any]:
@@ -75,11 +105,14 @@ class _Exporter:
     def _make_expressions(self, roots: list[int]) -> None:
         builder, made, vertices = self._builder, self._made, self._program.dag.vertices
         uses = self._program.dag.uses(roots)
-        depth: dict[int, int] = {}
-        size: dict[int, int] = {}
+        depth, size, spared = self._depth, self._size, _spared(self._program, uses)
         for number in sorted(uses):
             self._step()
             kind, operands, weights, constant = vertices[number]
+            if _is_multiplied_out(vertices[number]):
+                self._terms[number] = self._limit_terms(operands, math.inf if number in spared else _MOST_ADDED)
+            else:
+                self._terms[number] = sum([self._terms[each] for each in operands]) + bool(constant) if weights else 1
             children = [made[operand] for operand in operands]
             if kind == "variable":
                 made[number] = builder.variable(self._variables[number].ptr())
@@ -94,7 +127,19 @@ class _Exporter:
             depth[number] = 1 + max([depth[operand] for operand in operands], default=0)
             size[number] = 1 + sum([size[operand] for operand in operands])
             if depth[number] > _DEEPEST or (uses[number] > 1 and size[number] > _LARGEST_SHARED and depth[number] > 2):
-                made[number], depth[number], size[number] = self._tie_to_a_variable(made[number], cost=0.0), 1, 1
+                self._replace_by_a_variable(number)
+
+    def _limit_terms(self, factors: tuple[int, ...], most_added: float) -> int:
+        """The terms of a product or a square, after its longest factors have given way to variables."""
+        while True:
+            counts = [self._terms[factor] for factor in factors]
+            if (added := _added_terms(counts)) <= most_added:
+                return sum(counts) + added
+            self._replace_by_a_variable(factors[counts.index(max(counts))])
+
+    def _replace_by_a_variable(self, number: int) -> None:
+        self._made[number] = self._tie_to_a_variable(self._made[number], cost=0.0)
+        self._depth[number] = self._size[number] = self._terms[number] = 1
 
     def _tie_to_a_variable(self, expression: int, cost: float) -> int:
         """A new variable that equals the expression or, if it is minimised, is at least that."""
