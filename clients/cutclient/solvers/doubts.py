@@ -28,8 +28,8 @@ def beyond_scip(program: Program) -> str | None:
                 return f"the coefficient {weight:g} is too large for SCIP"
             if abs(weight) <= least:
                 faint.append((number, weight))
-    for vertex in dag.vertices[dag.variables :]:  # The sums within curved rows become rows of its LP too.
-        if vertex.weights and vertex.operands[-1] >= dag.variables:
+    for number, vertex in enumerate(dag.vertices):  # The sums within curved rows become rows of its LP too.
+        if vertex.weights and not program.is_affine(number):
             faint += [each for each in zip(vertex.operands, vertex.weights, strict=True) if abs(each[1]) <= _DROPPED]
     operands = _divisors(program)
     if not (faint or operands):

@@ -111,8 +111,10 @@ class _Exporter:
             kind, operands, weights, constant = vertices[number]
             if _is_multiplied_out(vertices[number]):
                 self._terms[number] = self._limit_terms(operands, math.inf if number in spared else _MOST_ADDED)
+            elif weights:
+                self._terms[number] = sum([self._terms[each] for each in operands]) + bool(constant)
             else:
-                self._terms[number] = sum([self._terms[each] for each in operands]) + bool(constant) if weights else 1
+                self._terms[number] = 1
             children = [made[operand] for operand in operands]
             if kind == "variable":
                 made[number] = builder.variable(self._variables[number].ptr())

@@ -1,18 +1,16 @@
 """Exact changes that keep a solver's tolerances from changing the answer."""
 
 import math
-from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from cutclient.model.dag import ONE
 from cutclient.model.program import TOLERANCE, Program
-from cutclient.model.rewriting.units import FAINT, rescale_monomials
+from cutclient.model.rewriting.units import rescale
 from cutserver.arrays import Floats
 
 _COARSE = 1e4  # from here, a relative tolerance on a side is no longer far below one unit
-_WIDE = 1e3  # a variable that stays below this cannot make up for a faint coefficient
 
 
 def condition(program: Program, keep_units: bool = False) -> tuple[Program, Floats]:
@@ -21,14 +19,7 @@ def condition(program: Program, keep_units: bool = False) -> tuple[Program, Floa
     lower, upper, integer = program.lower, program.upper, program.integer
     lower[integer], upper[integer] = np.ceil(lower[integer] - TOLERANCE), np.floor(upper[integer] + TOLERANCE)
     program = _divide_whole_rows(program)
-    if keep_units:
-        return program, np.ones(len(lower))
-    program, of_monomials = rescale_monomials(program)
-    program, of_linear = _rescale(program)
-    unit = of_monomials * of_linear
-    if program.start is not None and len(program.start) == len(unit):
-        program.start = program.start / unit
-    return program, unit
+    return (program, np.ones(len(lower))) if keep_units else rescale(program)
 
 
 def is_contradictory(program: Program) -> bool:
@@ -55,31 +46,3 @@ def _divide_whole_rows(program: Program) -> Program:
             least[row] = np.ceil(np.ceil(least[row] - constant - TOLERANCE) / divisor)
             most[row] = np.floor(np.floor(most[row] - constant + TOLERANCE) / divisor)
     return replace(program, bodies=bodies, least=least, most=most)
-
-
-def _rescale(program: Program) -> tuple[Program, Floats]:
-    """Measure in a larger unit each wide variable that has a faint coefficient and appears only linearly."""
-    dag, roots, unit = program.dag, [program.objective, *program.bodies], np.ones(len(program.lower))
-    wide = (np.maximum(-program.lower, program.upper) > _WIDE) & ~program.integer
-    if not wide.any() or all(abs(weight) >= FAINT for root in roots for weight in dag.vertices[root].weights):
-        return program, unit
-    weights = defaultdict(list)
-    for root in set(roots):
-        for number, weight in dag.linear(root).items():
-            if 0 <= number < dag.variables and wide[number]:
-                weights[number].append(abs(weight))
-    uses, as_root = dag.uses(program.roots), Counter(roots)
-    shared = {number for root in roots if uses[root] > as_root[root] for number in dag.linear(root)}
-    for variable, own in weights.items():
-        if min(own) < FAINT and uses[variable] == len(own) and variable not in shared:
-            reach = max(-program.lower[variable], program.upper[variable])
-            unit[variable] = 2.0 ** round(math.log2(min(1.0 / math.sqrt(min(own)) / math.sqrt(max(own)), reach)))
-
-    def rescaled(root: int) -> int:
-        linear = dag.linear(root)
-        return dag.sum({n: w * float(unit[n]) if 0 <= n < dag.variables else w for n, w in linear.items()})
-
-    objective, *bodies = map(rescaled, roots)
-    return replace(
-        program, objective=objective, bodies=bodies, lower=program.lower / unit, upper=program.upper / unit
-    ), unit

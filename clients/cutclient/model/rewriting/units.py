@@ -1,33 +1,40 @@
-"""Larger units for the variables of a monomial whose coefficient is faint, as that of (x / 3000)³ is.
+"""Other units for the variables that have a faint coefficient, alone or in a monomial such as (x / 3000)³.
 
-SCIP gives the monomial a column of its own, loses the coefficient within its tolerances, and cuts off optima. Units are
-powers of two, so the change is exact. A solver's tolerances grow with them, so they are no larger than need be, and a
-variable that also has ordinary coefficients keeps a small one: its values that matter may lie near 1.
+SCIP loses such a coefficient within its tolerances, and cuts off optima. Units are powers of two, so nothing rounds.
 """
 
 import math
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from cutclient.model.dag import ONE, Dag
+from cutclient.model.dag import Dag, combine
 from cutclient.model.program import Program
 from cutserver.arrays import Floats
 
-FAINT = 1e-7  # LP solvers take a smaller cost for 0, and SCIP drops entries not much smaller
-_PLAIN = 1e-5  # what a faint coefficient is raised to
+_FAINT = 1e-7  # LP solvers take a smaller cost for 0, and SCIP drops entries not much smaller
+_WIDE = 1e3  # a variable that stays below this cannot make up for a faint coefficient
+_PLAIN = 1e-5  # what a monomial's faint coefficient is raised to
 _LOUD = 1e2  # no coefficient is raised past this
 # As powers of two: the largest unit, and the largest factor that is taken out of a product or a power.
 _LARGEST_UNIT, _LARGEST_FACTOR = 20, 100
 
 
-def rescale_monomials(program: Program) -> tuple[Program, Floats]:
+def rescale(program: Program) -> tuple[Program, Floats]:
     """The program, and the unit in which it measures each variable."""
-    shifts = _shifts(program)
+    program, of_monomials = _in_units(program, _monomial_shifts(program))
+    program, of_linear = _in_units(program, _linear_shifts(program))
+    return program, of_monomials * of_linear
+
+
+def _in_units(program: Program, shifts: list[int]) -> tuple[Program, Floats]:
+    """Each variable's unit is 2 to the power of its shift."""
     unit = 2.0 ** np.array(shifts)
     if not any(shifts):
         return program, unit
     dag, carried = _substituted(program.dag, shifts)
+    start = program.start
 
     def root(number: int) -> int:
         return _as_vertex(dag, *carried[number])
@@ -40,26 +47,48 @@ def rescale_monomials(program: Program) -> tuple[Program, Floats]:
         indicators=[each._replace(body=root(each.body)) for each in program.indicators],
         lower=program.lower / unit,
         upper=program.upper / unit,
+        start=start / unit if start is not None and len(start) == len(unit) else start,
     ), unit
 
 
-def _shifts(program: Program) -> list[int]:
-    """By variable: its unit, as a power of two."""
+def _linear_shifts(program: Program) -> list[int]:
+    """For each wide variable that has a faint coefficient and appears only linearly."""
+    dag, roots, shifts = program.dag, [program.objective, *program.bodies], [0] * len(program.lower)
+    wide = (np.maximum(-program.lower, program.upper) > _WIDE) & ~program.integer
+    if not wide.any() or all(abs(weight) >= _FAINT for root in roots for weight in dag.vertices[root].weights):
+        return shifts
+    weights = defaultdict(list)
+    for root in set(roots):
+        for number, weight in dag.linear(root).items():
+            if 0 <= number < dag.variables and wide[number]:
+                weights[number].append(abs(weight))
+    uses, as_root = dag.uses(program.roots), Counter(roots)
+    shared = {number for root in roots if uses[root] > as_root[root] for number in dag.linear(root)}
+    for variable, own in weights.items():
+        if min(own) < _FAINT and uses[variable] == len(own) and variable not in shared:
+            reach = max(-program.lower[variable], program.upper[variable])
+            shifts[variable] = round(math.log2(min(1.0 / math.sqrt(min(own)) / math.sqrt(max(own)), reach)))
+    return shifts
+
+
+def _monomial_shifts(program: Program) -> list[int]:
+    """A solver's tolerances grow with the units, so they are no larger than need be. A variable that also has ordinary
+    coefficients keeps a small one: its values that matter may lie near 1."""
     vertices, count = program.dag.vertices, program.dag.variables
-    if all(abs(weight) >= FAINT for vertex in vertices[count:] for weight in vertex.weights):
+    if all(abs(weight) >= _FAINT for vertex in vertices[count:] for weight in vertex.weights):
         return [0] * count
     reach = np.where(program.integer, 1.0, np.maximum(-program.lower, program.upper))
     room = np.log2(reach.clip(1.0, 2.0**_LARGEST_UNIT)).astype(int).tolist()
     degree = [float(each > 0) for each in room]  # by vertex: in the variables that have room
     for kind, operands, _, exponent in vertices[count:]:
         times = 1.0 if kind == "product" else max(exponent, 0.0) if kind == "power" else 0.0
-        degree.append(times and times * sum(degree[operand] for operand in operands))
+        degree.append(times * sum(degree[operand] for operand in operands) if times else 0.0)
 
     # By vertex: the shift that its variables need, and the most that they can bear.
     wanted, allowed = [0.0] * len(vertices), room + [math.inf] * (len(vertices) - count)
     for number, weight in _coefficients(program, degree):
         allowed[number] = min(allowed[number], (math.log2(_LOUD) - math.log2(weight)) / degree[number])
-        if number >= count and weight < FAINT:
+        if number >= count and weight < _FAINT:
             wanted[number] = max(wanted[number], (math.log2(_PLAIN) - math.log2(weight)) / degree[number])
     for number in reversed(range(count, len(vertices))):
         for operand in vertices[number].operands if degree[number] else ():
@@ -85,10 +114,8 @@ def _substituted(old: Dag, shifts: list[int]) -> tuple[Dag, list[tuple[int, int]
     for vertex in old.vertices[old.variables :]:
         operands = [carried[operand] for operand in vertex.operands]
         if vertex.kind == "sum":
-            linear = {ONE: vertex.constant}
-            for (number, shift), weight in zip(operands, vertex.weights, strict=True):
-                linear[number] = linear.get(number, 0.0) + weight * 2.0**shift
-            carried.append((dag.sum(linear), 0))
+            parts = [(weight, {n: 2.0**shift}) for (n, shift), weight in zip(operands, vertex.weights, strict=True)]
+            carried.append((dag.sum(combine(*parts, constant=vertex.constant)), 0))
             continue
         factor = float(sum(shift for _, shift in operands)) * (vertex.constant if vertex.kind == "power" else 1.0)
         if vertex.kind in ("product", "power") and factor.is_integer() and abs(factor) <= _LARGEST_FACTOR:
