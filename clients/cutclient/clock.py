@@ -14,9 +14,9 @@ class Stop(Exception):
 
 
 class Clock:
-    def __init__(self, time_limit: float = math.inf, spent: float = 0.0) -> None:
+    def __init__(self, time_limit: float = math.inf) -> None:
         self.time_limit = time_limit
-        self.began = time.perf_counter() - spent
+        self.began = time.perf_counter()
         self.interrupted = False
         self.is_interrupted_elsewhere: Callable[[], bool] | None = None  # as by a signal that SCIP has caught
         self.on_work: Callable[[float], None] | None = None
@@ -32,10 +32,6 @@ class Clock:
             self.interrupted = True
             return "interrupted"
         return "time_limit" if self.seconds_left == 0.0 else None
-
-    def excuse(self, seconds: float) -> None:
-        """Do not count this time, which went on starting up."""
-        self.began += seconds
 
     def charge(self, seconds: float) -> None:
         """Note counted work, in seconds of a typical core. Whoever shares the core by it may take a turn here."""

@@ -41,12 +41,15 @@ def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, int
     return is_accepted(highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds))
 
 
-def optimise(highs: Any, clock: Clock) -> Any:
-    """Solve, within the run's limits, and return the status. HiGHS's clock adds up over its runs."""
+def optimise(highs: Any, clock: Clock, is_mip: bool = False) -> Any:
+    """Solve, within the run's limits, and return the status.
+
+    HiGHS holds an LP's limit against the sum of all its runs, but a MIP's against this run alone.
+    """
     for _ in range(_MOST_SLICES):
         clock.check()
         if clock.time_limit < np.inf:
-            highs.setOptionValue("time_limit", highs.getRunTime() + clock.seconds_left + 1e-3)
+            highs.setOptionValue("time_limit", (0.0 if is_mip else highs.getRunTime()) + clock.seconds_left + 1e-3)
         highs.run()
         status = highs.getModelStatus()
         if status not in (Status.kIterationLimit, Status.kTimeLimit):

@@ -19,6 +19,7 @@ _MOST_CALLS = 12  # at one node
 _WORTH_A_CALL_AT_THE_ROOT, _WORTH_A_CALL = 0.25, 0.75  # the share of the gap that the last one closed
 _LEADS = 0.6  # it takes the LP's place if it leaves less than this share of the LP's gap
 _NEARLY = 0.05
+_FIRST_LOOK, _WORTH_A_DOUBLING = 8, 0.1  # nodes; the share of the gap that as many nodes again must close
 _SEARCH_SHARE = 0.15  # of its own work, for the search for solutions
 
 
@@ -34,18 +35,43 @@ def is_worth_trying(lifted: Lifted, service: Service, named: Iterable[Family | s
 
 def goes_first(lifted: Lifted) -> bool:
     problem = lifted.problem
-    return are_many_products(len(problem.products.z) + len(problem.quadratics.x), int(lifted.factors.sum()))
+    products = len(problem.products.z) + len(problem.quadratics.x)
+    return are_many_products(products, int(lifted.factors.sum())) and splits_all_integers(lifted)
+
+
+def splits_all_integers(lifted: Lifted) -> bool:
+    """Only an LP can tell which to split of the integers that are no factors."""
+    return bool(lifted.factors[lifted.problem.integer].all())
 
 
 def is_nearly_closed(bound: float, best: float) -> bool:
     """Whether it leaves so little that an LP of many products need not be tried beside it."""
-    return best < math.inf and best - bound < _NEARLY * max(abs(best), 1.0)
+    return best < math.inf and best - bound < _NEARLY * abs(best)
 
 
 def leads(bound: float, lp_bound: float, best: float) -> bool:
     """Whether it is so much the stronger that a tree should use it in place of the LP. `best` may be infinite."""
     best = best if best < math.inf else max(bound, lp_bound) + 0.5 * max(abs(bound), 1.0)
     return bound > -math.inf and best - bound < _LEADS * (best - lp_bound)
+
+
+class Stall:
+    """Tells when a tree that the bound leads has stopped gaining, each time that its nodes have doubled.
+
+    Splits of integer factors always come to an end, though symmetry can keep the bound still for long. Others need not.
+    """
+
+    def __init__(self) -> None:
+        self._nodes, self._endless, self._bound = 0, 0, -math.inf
+
+    def has_come(self, splits_an_integer: bool, bound: float, best: float) -> bool:
+        """Note one node, and the whole tree's bound."""
+        self._nodes, self._endless = self._nodes + 1, self._endless + (not splits_an_integer)
+        if self._nodes < _FIRST_LOOK or self._nodes.bit_count() > 1:
+            return False
+        before, endless, self._bound, self._endless = self._bound, self._endless, bound, 0
+        has_gained = bound - before > _WORTH_A_DOUBLING * min(best - before, abs(before))
+        return before > -math.inf and 4 * endless > self._nodes and not has_gained
 
 
 class Semidefinite:

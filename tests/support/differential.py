@@ -12,6 +12,7 @@ import cutclient
 from cutclient import Model, connect, solve
 from cutclient.clock import Clock
 from cutclient.direct.race import Race
+from cutclient.gap import Gap
 from cutclient.model.convert import program_of
 from cutclient.model.rewriting.core import to_core
 from cutclient.primal.search import PrimalSearch
@@ -69,7 +70,7 @@ def _by_scip(seed, service):
 def _by_subdivision(program):
     """By itself, since the trees finish most of these models before it joins in."""
     core = to_core(program)
-    primal = PrimalSearch(core, Clock(), 1e-4)
+    primal = PrimalSearch(core, Clock(), Gap(1e-4, 1e-4))
     race, incumbent = Race(core, primal, Clock()), primal.incumbent
     with np.errstate(all="ignore"):
         race.run(0.0, np.inf, lambda: (core.lower, core.upper), lambda: incumbent.cutoff)

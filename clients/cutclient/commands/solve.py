@@ -34,9 +34,14 @@ def solve(
         float, typer.Option(metavar="S", show_default=False, help="Seconds of reading and solving.")
     ] = math.inf,
     node_limit: Annotated[int | None, typer.Option(metavar="N", help="Nodes of the tree.")] = None,
-    gap: Annotated[
-        float, typer.Option(metavar="G", help="Stop at |objective - bound| <= G·max(1, |objective|).")
-    ] = 1e-4,
+    relative_gap: Annotated[
+        float | None, typer.Option(metavar="G", help="Stop at |objective - bound| <= G·|objective|. Default: 1e-4.")
+    ] = None,
+    absolute_gap: Annotated[
+        float | None,
+        typer.Option(metavar="G", help="Or at |objective - bound| <= G. Default: 1e-6, or less for a small objective."),
+    ] = None,
+    gap: Annotated[float | None, typer.Option(metavar="G", help="Both gaps at once.")] = None,
     as_json: shared.AsJson = False,
     write_solution: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the solution in SCIP's .sol format.")
@@ -69,6 +74,7 @@ def solve(
     from cutclient.connection.recording import Recorder
     from cutclient.libscip.redirect import redirected
     from cutclient.solvers.job import Job
+    from cutclient.watchdog import is_overrunning
 
     for output in filter(None, (write_solution, record)):
         if output.resolve() in (file.resolve(), debug_solution and debug_solution.resolve()):
@@ -81,6 +87,8 @@ def solve(
         time_limit=time_limit,
         node_limit=node_limit,
         gap=gap,
+        relative_gap=relative_gap,
+        absolute_gap=absolute_gap,
         branching=branching,
         grouping=grouping,
         reduced=reduced,
@@ -99,9 +107,9 @@ def solve(
     print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))
     if write_solution:
         solution_file.write_solution(outcome, write_solution)
-    if job.program and len(job.program.dag.vertices) > _SLOW_TO_FREE:
+    if is_overrunning() or (job.program and len(job.program.dag.vertices) > _SLOW_TO_FREE):
         sys.stdout.flush()
-        os._exit(0)  # Everything is written and closed, and SCIP would take seconds to free its model.
+        os._exit(0)  # Everything is written and closed, and SCIP would take seconds to return, or to free its model.
 
 
 @contextmanager
@@ -118,7 +126,7 @@ def _live_progress() -> Iterator["Progress"]:
         def show(nodes: int, objective: float, bound: float, cuts: int) -> None:
             nonlocal due
             if (now := time.monotonic()) >= due:
-                due, gap = now + pause, abs(objective - bound) / max(1.0, abs(objective))
+                due, gap = now + pause, abs(objective - bound) / max(abs(objective), abs(bound), 1e-300)
                 line = f"{now - began:6.1f} s  {nodes:,} nodes  {cuts:,} cuts  best {objective:.8g}  bound {bound:.8g}"
                 line += f"  gap {gap:.2%}" if math.isfinite(gap) else ""
                 if console.is_terminal:

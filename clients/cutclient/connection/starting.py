@@ -3,18 +3,20 @@
 import sys
 import time
 import weakref
-from collections.abc import Callable
 
+from cutclient.clock import Clock, Stop
 from cutclient.connection.connect import connect
 from cutclient.connection.interface import Service
 
 _shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary()  # one connection for each address
+_BETWEEN_POLLS = 0.05
+_STILL_COMPILING = (
+    "the time ran out while the kernels were being compiled; `cutserver --compile-only` does that once and for all"
+)
 
 
 class Start:
-    def __init__(self, server: Service | str | None, excuse: Callable[[float], None] = lambda seconds: None) -> None:
-        """`excuse` is told how long it took to load the engine."""
-        self.excuse = excuse
+    def __init__(self, server: Service | str | None) -> None:
         self._address = server if isinstance(server, str) else None
         self._service = server if isinstance(server, Service) else None
 
@@ -32,17 +34,15 @@ class Start:
         """The service, unless its kernels are still being compiled in the background."""
         self.reach()
         if not self._service:
-            began = time.perf_counter()
             from cutclient.connection.embedded import is_compiled_or_start
 
             self._service = connect() if is_compiled_or_start() else None
-            self.excuse(time.perf_counter() - began)
         return self._service
 
-    def wait(self) -> Service:
-        self.reach()
-        if not self._service:
-            began = time.perf_counter()
-            self._service = connect()
-            self.excuse(time.perf_counter() - began)
-        return self._service
+    def wait(self, clock: Clock) -> Service:
+        clock.check()
+        while not (service := self.poll()):
+            if ending := clock.ending:
+                raise Stop(ending, _STILL_COMPILING if ending == "time_limit" else None)
+            time.sleep(_BETWEEN_POLLS)
+        return service

@@ -23,6 +23,10 @@ def active_split(scip: int, original: int, value: float) -> tuple[int, float] | 
     return (variable.value, at) if lower + margin < at < upper - margin else None
 
 
+def is_integral(variable: int) -> bool:
+    return bool(library().SCIPvarIsIntegral(variable))
+
+
 def branch_on(scip: int, variable: int, value: float) -> list[int]:
     """Returns the numbers of the children."""
     children = c_void_p(), c_void_p(), c_void_p()

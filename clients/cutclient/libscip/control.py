@@ -1,13 +1,16 @@
 """SCIP's settings and modes, and its signals."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_int, c_void_p, cast
 from typing import Any
 
+from pyscipopt import SCIP_STAGE
+
 from cutclient.libscip.library import check, library
 from cutserver.arrays import as_bound
 
+_PRESOLVE_STAGES = (SCIP_STAGE.INITPRESOLVE, SCIP_STAGE.PRESOLVING, SCIP_STAGE.EXITPRESOLVE)
 _CopyCallback = CFUNCTYPE(c_int, c_void_p, c_void_p)
 
 
@@ -59,11 +62,39 @@ def before_each_copy(scip: int, separator: str, action: Callable[[], None]) -> A
 
 @contextmanager
 def off_the_clock(scip: int) -> Iterator[None]:
-    check(library().SCIPstopSolvingTime(scip), "stop its clock")
+    """SCIP's clock counts its starts: a solve starts it, and presolve starts it once more."""
+    calls = library()
+    starts = 2 if calls.SCIPgetStage(scip) in _PRESOLVE_STAGES else 1
+    for _ in range(starts):
+        check(calls.SCIPstopSolvingTime(scip), "stop its clock")
     try:
         yield
     finally:
-        check(library().SCIPstartSolvingTime(scip), "start its clock")
+        for _ in range(starts):
+            check(calls.SCIPstartSolvingTime(scip), "start its clock")
+
+
+def print_errors_plainly() -> None:
+    """`Model.redirectOutput` sends all models' errors to Python code that crashes unless SCIP holds the GIL."""
+    library().SCIPmessageSetErrorPrintingDefault()
+
+
+def add_locks(scip: int, originals: Iterable[int], count: int) -> None:
+    """Both ways, on what stands for each variable in the search. A negative count releases them."""
+    for variable in originals:
+        check(library().SCIPaddVarLocks(scip, library().SCIPvarGetTransVar(variable), count, count), "lock a variable")
+
+
+def is_in_force(scip: int, handler: str) -> bool:
+    """Whether SCIP will ask this constraint handler about its solutions."""
+    calls = library()
+    found = calls.SCIPfindConshdlr(scip, handler.encode())
+    return bool(found and (not calls.SCIPconshdlrNeedsCons(found) or calls.SCIPconshdlrGetNConss(found)))
+
+
+def put_in_force(scip: int, handler: str, is_wanted: bool) -> None:
+    """For a handler without constraints. One that is not in force costs nothing, and leaves SCIP's copies valid."""
+    library().SCIPconshdlrSetNeedsCons(library().SCIPfindConshdlr(scip, handler.encode()), not is_wanted)
 
 
 def transformed_objective(scip: int, value: float) -> float:

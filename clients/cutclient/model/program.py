@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutclient.errors import ModelError
-from cutclient.model.dag import ONE, Dag
+from cutclient.model.dag import ONE, Dag, Linear
 from cutclient.model.tape import Tape
 from cutserver.arrays import INFINITE, Flags, Floats
 
@@ -114,19 +114,28 @@ class Program:
         return np.where(self.is_linear, np.maximum(sides, 1.0), 1.0)
 
     def assess(self, x: Floats) -> tuple[float, float]:
-        """The objective at x, and the largest violation of a constraint, a bound or integrality."""
+        """The objective at x, and the largest violation of a constraint, a bound or integrality.
+
+        The integers are rounded first: behind a big M, a binary that is nearly 0 can let a whole flow through.
+        """
+        given, x = x, self.rounded(x)
         values = self.tape.values(x)
         if not (np.isfinite(values).all() and np.isfinite(x).all()):
             return math.inf, math.inf
-        body, scale = values[1:], self._scale
         violations = (
-            (self.least - body) / scale[0],
-            (body - self.most) / scale[1],
+            self.row_violations(values[1:]),
             np.maximum(self.lower - x, x - self.upper) / np.where(self.integer, 1.0, np.maximum(np.abs(x), 1.0)),
-            np.abs(x - x.round())[self.integer],
+            np.abs(given - x),
             self._logical_violations(x) if self.has_logic else [],
         )
         return float(values[0]), float(np.concatenate(violations).max(initial=0.0))
+
+    def rounded(self, x: Floats) -> Floats:
+        return np.where(self.integer, x.round(), x) + 0.0
+
+    def row_violations(self, bodies: Floats) -> Floats:
+        """By constraint, given its body's value. Negative where it has slack."""
+        return np.maximum((self.least - bodies) / self._scale[0], (bodies - self.most) / self._scale[1])
 
     @cached_property
     def _indicator_tape(self) -> Tape:
@@ -150,7 +159,18 @@ class Program:
 
     def restore(self, x: Floats) -> Floats:
         """The point with the values of the variables that have been folded away."""
+        if not self.folded:
+            return x.copy()
+        sums, terms, tape = self._restoring
+        value = {ONE: 1.0, **dict(zip(terms, tape.values(x).tolist(), strict=True))}
         x = x.copy()
-        for variable, vertex in reversed(self.folded):
-            x[variable] = Tape(self.dag, [vertex]).values(x)[0]
+        for variable, linear in sums:
+            x[variable] = value[variable] = sum([weight * value[number] for number, weight in linear.items()])
         return x
+
+    @cached_property
+    def _restoring(self) -> tuple[list[tuple[int, Linear]], list[int], Tape]:
+        """Each folded variable's sum, which holds only those before it here; and all the sums' terms."""
+        sums = [(variable, self.dag.linear(vertex)) for variable, vertex in reversed(self.folded)]
+        terms = sorted({number for _, linear in sums for number in linear} - {ONE})
+        return sums, terms, Tape(self.dag, terms)

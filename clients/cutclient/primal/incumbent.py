@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
+from cutclient.gap import Gap
 from cutclient.model.program import TOLERANCE, Program
 from cutserver.arrays import Floats
 
 _LARGEST = 1e18  # an objective goes into rows, where 1e20 would read as infinite
 
 
-def allowance(gap: float, objective: float) -> float:
-    """How far below an objective a bound may lie for it to count as optimal."""
-    return max(gap, 1e-9) * max(1.0, abs(objective))
-
-
 class Incumbent:
-    def __init__(self, program: Program, gap: float) -> None:
+    def __init__(self, program: Program, gap: Gap) -> None:
         self._program, self._gap = program, gap
         self.x: Floats | None = None
         self.value = self.cutoff = math.inf  # a node whose bound reaches `cutoff` cannot matter
@@ -29,5 +25,5 @@ class Incumbent:
         value, violation = program.assess(x)
         if violation > 0.9 * TOLERANCE or abs(value) > _LARGEST or not value < self.value - 1e-12 * abs(value):
             return False
-        self.x, self.value, self.cutoff = x + 0.0, value, value - 0.99 * allowance(self._gap, value)
+        self.x, self.value, self.cutoff = x + 0.0, value, self._gap.cutoff(value)
         return True

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutclient.clock import Clock
+from cutclient.gap import NO_GAP, Gap
 from cutclient.model.program import Program
 from cutclient.model.rays import is_improving_ray
 from cutclient.primal.flips import Flips
@@ -43,7 +44,7 @@ _SLSQP_THOUGH_LPS_ENDED = _Schedule(1, 4)
 
 
 class PrimalSearch:
-    def __init__(self, program: Program, clock: Clock, gap: float = 0.0) -> None:
+    def __init__(self, program: Program, clock: Clock, gap: Gap = NO_GAP) -> None:
         self._program, self._clock = program, clock
         self.incumbent = Incumbent(program, gap)
         self._linearised = Linearised(program, clock)
@@ -133,7 +134,8 @@ class PrimalSearch:
             directions += [ray for turn in range(2) if (ray := self._linearised.ray(x, turn)) is not None]
         for variable in np.flatnonzero(np.isinf(program.upper - program.lower))[:_AXES_TO_TRY]:
             directions += [sign * (np.arange(self._size) == variable) for sign in (1.0, -1.0)]
-        return any(is_improving_ray(program, origin if x is None else x, direction) for direction in directions)
+        start = origin if x is None else x
+        return any(is_improving_ray(program, start, direction, self._clock) for direction in directions)
 
     def _is_time_to_fix_a_cover(self, fractional: bool) -> bool:
         """A linear sub-problem is the best way to whole integers, and otherwise only a change of starting point."""

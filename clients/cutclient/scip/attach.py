@@ -11,6 +11,7 @@ from cutclient.connection.starting import Start
 from cutclient.errors import ModelError
 from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment
+from cutclient.scip.big_m import BigM
 from cutclient.scip.callbacks import NAME
 from cutclient.scip.direct import Direct
 from cutclient.scip.heuristic import Heuristic
@@ -57,5 +58,6 @@ def attach(model: Any, start: Start, families: Iterable[Family | str], original:
     Relaxator(attachment).include(model)
     Direct(attachment).include(model)
     WholeSolutions(attachment).include(model)
+    BigM(attachment).include(model)
     attachment.adapt_to(shape)
     return attachment

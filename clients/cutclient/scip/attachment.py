@@ -6,7 +6,7 @@ import time
 import warnings
 import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +18,9 @@ from cutclient.connection.starting import Start
 from cutclient.libscip import control
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
-from cutclient.scip.callbacks import NAME
+from cutclient.scip.callbacks import BIG_M, NAME
 from cutclient.scip.report import Report
-from cutclient.scip.shape import Shape
+from cutclient.scip.shape import Shape, has_foreign_plugins
 from cutclient.scip.tuning import WITHOUT_LPS, Tuning, wanted_for
 from cutserver.options import Family, Options
 from cutserver.problem import Problem
@@ -56,6 +56,7 @@ class Attachment:
         self.pause_at, self.has_paused = math.inf, False  # by counted work, for a caller that will resume the solve
         self._original: Original | None = None
         self.allows_direct_search, self.direct_bound = not self.families, -math.inf
+        self.stops_the_clock = True  # while code is loaded; not where the limit is by the user's clock
 
     def adapt_to(self, shape: Shape) -> None:
         """At the call, and again as each solve begins: the model may have been built or changed in between."""
@@ -63,11 +64,18 @@ class Attachment:
         self.error, self.report.failure = None, self.shape.obstacle
         self._original, self.direct_bound = None, -math.inf
         self._tuning.apply(wanted_for(self.shape))
+        control.put_in_force(self.scip, BIG_M, shape.has_big_m)
         if self._copy_callback is None:
             self._copy_callback = control.before_each_copy(self.scip, NAME, partial(_before_copy, weakref.ref(self)))
 
-    def do_without_lps(self) -> None:
-        self._tuning.apply(wanted_for(self.shape) | WITHOUT_LPS)
+    def do_without_lps(self) -> bool:
+        """Returns whether SCIP may. A user's plugin may lack the callbacks for a node with no LP."""
+        if is_allowed := not has_foreign_plugins(self.model, self.scip):
+            self._tuning.apply(wanted_for(self.shape) | WITHOUT_LPS)
+        return is_allowed
+
+    def bring_back_lps(self) -> None:
+        self._tuning.apply(wanted_for(self.shape))
 
     def original(self) -> "Original":
         """Made on first use: it loads much that an easy model never needs."""
@@ -97,16 +105,12 @@ class Attachment:
             return self._start.poll()
         if not is_urgent and self.work_so_far() < _WORTH_THE_ENGINE:
             return None
-        with control.off_the_clock(self.scip):
+        with self._starting_up():
             return self._start.poll()
 
-    @contextmanager
-    def _starting_up(self) -> Iterator[None]:
-        """Loading code is start-up, and must not use up the user's limit."""
-        began = time.perf_counter()
-        with control.off_the_clock(self.scip):
-            yield
-        self._start.excuse(time.perf_counter() - began)
+    def _starting_up(self) -> AbstractContextManager[None]:
+        """Loading code must not use up the limit that the user has set on SCIP's own clock."""
+        return control.off_the_clock(self.scip) if self.stops_the_clock else nullcontext()
 
     def open(self, service: Service, problem: Problem, options: Options) -> Separator:
         separator = service.open(problem, options)

@@ -14,6 +14,7 @@ from cutserver.arrays import INFINITE, Floats, owners
 from cutserver.result import Cuts, Result
 
 NAME = "cutserver"  # of each of our plugins
+BIG_M = f"{NAME}-big-m"  # our constraint handler
 RESULT = pyscipopt.SCIP_RESULT
 
 

@@ -1,7 +1,5 @@
 """Ways round two faults of SCIP 10.0 that end in a false optimum."""
 
-from typing import Any
-
 import numpy as np
 
 from cutclient.libscip import expressions
@@ -11,19 +9,14 @@ _NEAR_A_POLE = 1e-8  # SCIP keeps 1e-9 away from one
 _STEEPEST = 1e5  # the tangents that SCIP scales stay far below this, and those at a rounded 0 lie far above
 
 
-def lock_at_poles(model: Any, divisors: tuple[int, ...]) -> None:
+def variables_at_poles(divisors: tuple[int, ...]) -> set[int]:
     """SCIP fixes a variable at the bound that helps everywhere, even if a logarithm or a quotient is undefined there.
 
     It then finds the rest infeasible, and calls its first solution optimal. A lock each way forbids that fixing. It
-    also hinders presolve, so only the variables of an operand that may reach 0 get one.
+    also hinders presolve, so only these variables get one: those of an operand that may reach 0.
     """
-    pointers = variables_at_poles(divisors) if divisors else set()
-    for variable in model.getVars() if pointers else ():
-        if variable.ptr() in pointers:
-            model.addVarLocks(model.getTransformedVar(variable), 1, 1)
-
-
-def variables_at_poles(divisors: tuple[int, ...]) -> set[int]:
+    if not divisors:
+        return set()
     ranges = _ranges(divisors)
     near = [each for each in divisors if ranges[each][0] <= _NEAR_A_POLE and ranges[each][1] >= -_NEAR_A_POLE]
     return {expressions.variable_of(part.pointer) for part in expressions.walk(near) if part.kind == "var"}

@@ -6,20 +6,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyscipopt import SCIP_LPSOLSTAT
 
 from cutclient import semidefinite
 from cutclient.clock import Stop
 from cutclient.connection.interface import Service
-from cutclient.libscip.branching import active_split, branch_on, offer_candidate
-from cutclient.libscip.control import retransformed_objective, transformed_objective
+from cutclient.libscip.branching import active_split, branch_on, is_integral, offer_candidate
+from cutclient.libscip.control import retransformed_objective
 from cutclient.model.lift import Lifted
 from cutclient.scip.attachment import Attachment
 from cutclient.scip.callbacks import RESULT
 from cutclient.scip.original import Original
-from cutserver.arrays import Floats, as_bound
+from cutserver.arrays import Floats
 from cutserver.result import NO_BRANCHING, Branching
 
 _MOST_WAITING = 5000  # warm starts
+_MOST_TO_DISCARD = 200  # nodes
 
 
 class SemidefiniteTree:
@@ -37,6 +39,8 @@ class SemidefiniteTree:
         self._attachment, self._model, self._original, self._lifted = attachment, attachment.model, original, lifted
         self._service = semidefinite.Semidefinite(lifted, original.search, partial(attachment.open, service))
         self.leads = self.has_lost = False
+        self._stall, self._has_stalled = semidefinite.Stall(), False
+        self._is_alone = False  # SCIP solves no LP beside it
         self._root: tuple[float, Branching, bytes] | None = None  # its bound, advice and warm start
         self._own = np.setdiff1d(np.arange(len(original.theirs)), [each for each, _ in lifted.program.folded])
         attachment.report.terms = max(attachment.report.terms, lifted.problem.terms)
@@ -57,33 +61,39 @@ class SemidefiniteTree:
 
     def bound_node(self) -> bool:
         """Raise the current node's bound, once. Returns whether the node is closed."""
-        model, node = self._model, self._model.getCurrentNode()
+        node = self._model.getCurrentNode()
         if node.getNumber() == self._node:
             return False
         assert self._root
         self._node, (bound, self._advice, self._warm_start) = node.getNumber(), self._root
         if node.getDepth() > 0:
-            known = self._original.sense * retransformed_objective(self._attachment.scip, node.getLowerbound())
+            known = self._original.inward(retransformed_objective(self._attachment.scip, node.getLowerbound()))
             bound = self._bound(
                 self._box(is_local=True), max(known, bound), self._waiting.pop(self._node, self._warm_start)
             )
         if bound >= self._original.cutoff(within_gap=False):
             return True
         if bound > -math.inf:
-            model.updateNodeLowerbound(node, transformed_objective(self._attachment.scip, self._original.sense * bound))
-        if split := self._split():
+            self._original.raise_bound(node, bound)
+        if self._is_alone and (split := self._split()):
             offer_candidate(self._attachment.scip, *split)  # With none, SCIP would solve an LP to find one.
         return False
 
     def branch(self) -> Any:
-        """The first time, after SCIP's LP, the two bounds are compared."""
+        """The two bounds are compared after SCIP's first LP, and again after the first LP that follows a stall."""
         if not self.leads:
             self._compare()
         if not self.leads:
             return RESULT.DIDNOTRUN
         if self.bound_node():
             return RESULT.CUTOFF
-        if not (split := self._split()):
+        split, original = self._split(), self._original
+        bound = original.inward(self._model.getDualbound())
+        if self._stall.has_come(bool(split and is_integral(split[0])), bound, original.best_value):
+            self.leads = False
+            self._attachment.bring_back_lps()
+            self._has_stalled = True
+        if not split:
             return RESULT.DIDNOTRUN
         for child in branch_on(self._attachment.scip, *split):
             if len(self._waiting) < _MOST_WAITING:
@@ -99,12 +109,30 @@ class SemidefiniteTree:
 
     def _compare(self) -> None:
         model, original = self._model, self._original
-        lp_bound = original.sense * as_bound(model.getDualbound())
-        if semidefinite.leads(self._root_bound(), lp_bound, original.best_value):
+        if not self._has_stalled:
+            is_ahead = semidefinite.leads(
+                self._root_bound(), original.inward(model.getDualbound()), original.best_value
+            )
+        elif model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
+            is_ahead = self._is_still_ahead()
+        else:
+            return
+        if is_ahead:
             self._lead()
         else:
             self.has_lost = True
             self.close()
+            if self._has_stalled and model.getNNodes() <= _MOST_TO_DISCARD:
+                model.restartSolve()  # Splits that gained nothing would multiply all of SCIP's work below them.
+
+    def _is_still_ahead(self) -> bool:
+        """Of the LP at this node."""
+        original = self._original
+        if not semidefinite.splits_all_integers(self._lifted):
+            return False
+        lp_bound = original.inward(retransformed_objective(self._attachment.scip, self._model.getLPObjVal()))
+        bound = self._bound(self._box(is_local=True), self._root_bound(), self._warm_start)
+        return semidefinite.leads(bound, lp_bound, original.best_value)
 
     def _root_bound(self) -> float:
         if self._root is None:
@@ -114,7 +142,7 @@ class SemidefiniteTree:
 
     def _lead(self) -> None:
         self.leads = True
-        self._attachment.do_without_lps()
+        self._is_alone = self._attachment.do_without_lps()
 
     def _box(self, is_local: bool) -> tuple[Floats, Floats]:
         lower, upper, own = self._lifted.problem.lower.copy(), self._lifted.problem.upper.copy(), self._own

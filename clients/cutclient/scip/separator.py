@@ -6,10 +6,11 @@ import numpy as np
 import pyscipopt
 
 from cutclient.connection.interface import Separator, Service
+from cutclient.libscip.control import add_locks
 from cutclient.scip.attachment import Attachment, Plugin
 from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guarded, local_bounds
 from cutclient.scip.pacing import Pacing
-from cutclient.scip.remedies import SteepRows, lock_at_poles
+from cutclient.scip.remedies import SteepRows, variables_at_poles
 from cutclient.scip.shape import shape_of
 from cutserver.options import Options
 
@@ -29,6 +30,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         super().__init__(attachment)
         self._mapping: Mapping | None = None
         self._separator: Separator | None = None
+        self._locked: set[int] = set()
 
     def include(self, model: Any) -> None:
         model.includeSepa(self, NAME, "cuts for nonconvex terms", priority=_PRIORITY, freq=1, maxbounddist=1.0)
@@ -39,9 +41,14 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         attachment = self.attachment
         try:
             attachment.adapt_to(attachment.shape if attachment.is_known else shape_of(attachment.scip))
-            lock_at_poles(self.model, attachment.shape.divisors)
+            self._locked = variables_at_poles(attachment.shape.divisors)
+            add_locks(attachment.scip, self._locked, 1)
         except BaseException as error:
             self.fail(error)
+
+    def sepaexit(self) -> None:
+        add_locks(self.attachment.scip, self._locked, -1)
+        self._locked = set()
 
     def sepainitsol(self) -> None:
         self._steep_rows, self._pacing = SteepRows(self.attachment.scip), Pacing()

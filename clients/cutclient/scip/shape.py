@@ -1,9 +1,13 @@
 """What kind of model SCIP has been given, as far as `strengthen` must know."""
 
 import itertools
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
+
+import pyscipopt
 
 from cutclient.libscip import constraints, control, expressions
+from cutclient.scip.callbacks import NAME
 from cutserver.problem import are_many_products
 
 # Constraints of these kinds never add or remove a nonlinear constraint during the search. Others, such as a
@@ -12,6 +16,7 @@ _SAFE_KINDS = frozenset(
     {"nonlinear", "linear", "setppc", "logicor", "knapsack", "varbound", "and", "or", "xor", "SOS1", "SOS2"}
     | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
 )
+_BIG_M = 1e3  # times SCIP's tolerance on integers, this lets a flow through that can matter
 _FEW_PRODUCTS, _LONG_SUM, _LONGEST_FACTOR = 10, 100, 400
 
 
@@ -27,9 +32,30 @@ class Shape(NamedTuple):
     has_many_products: bool = False  # for its variables, whatever its constraints
     may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
     has_integers: bool = False
+    has_big_m: bool = False  # it has integers, and a sum with a coefficient that is large or far above another
     is_one_long_sum: bool = (
         False  # its only constraint, which may carry the objective, is a polynomial of many products
     )
+
+
+def _is_big_m(weights: list[float]) -> bool:
+    sizes = [abs(weight) for weight in weights if weight]
+    return len(sizes) > 1 and max(sizes) >= _BIG_M * min(*sizes, 1.0)
+
+
+def has_foreign_plugins(model: Any, scip: int) -> bool:
+    """Whether a constraint handler or a branching rule that is neither SCIP's nor ours takes part."""
+    for name in model.getParams().keys() - _stock_parameters():
+        kind, plugin = f"{name}/".split("/")[:2]
+        is_ours = plugin.startswith(NAME)
+        if not is_ours and (kind == "branching" or (kind == "constraints" and control.is_in_force(scip, plugin))):
+            return True
+    return False
+
+
+@cache
+def _stock_parameters() -> frozenset[str]:
+    return frozenset(pyscipopt.Model().getParams())
 
 
 def shape_of(scip: int) -> Shape:
@@ -47,7 +73,15 @@ def shape_of(scip: int) -> Shape:
     curved: set[int] = set()
     constants, products, divisors = set(), set(), []
     has_functions = has_products = has_abs = has_steep_curves = is_nested = False
+    has_integers = control.has_integers(scip)
+    has_big_m = has_integers and any(
+        _is_big_m(constraints.weights_in(scip, each, constraints.size_of(scip, each)))
+        for each, kind in zip(listed, kinds, strict=True)
+        if kind in ("linear", "varbound")
+    )
     for part in expressions.walk(roots):
+        if has_integers and not has_big_m and part.kind == "sum":
+            has_big_m = _is_big_m(expressions.weights_of(part))
         children = [child for child in part.children if child not in constants]
         factors = frozenset(variable[child] for child in children if child in variable)
         if part.kind == "var":
@@ -88,6 +122,7 @@ def shape_of(scip: int) -> Shape:
         divisors=tuple(divisors),
         has_many_products=not is_nested and are_many_products(len(products), vertices),
         may_be_quadratic=len(products) > _FEW_PRODUCTS and not (has_functions or has_steep_curves),
-        has_integers=control.has_integers(scip),
+        has_integers=has_integers,
+        has_big_m=has_big_m,
         is_one_long_sum=len(listed) == 1 and len(products) > _LONG_SUM and not (has_functions or has_steep_curves),
     )

@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from cutclient.gap import Gap
 from cutclient.model.program import REPORTED_TOLERANCE, Program
 from cutclient.model.ranges import ranges_of
-from cutclient.model.rewriting.folding import fold_objective
+from cutclient.model.rewriting.folding import fold_objective, unfold
 from cutclient.model.rewriting.operators import has_pole
 from cutclient.model.tape import Tape
-from cutclient.primal.incumbent import allowance
 from cutclient.solvers.outcome import Verdict
 from cutserver.arrays import Floats
 
+RESOLUTION = 2e-6  # no smaller gap can be asked of SCIP, which holds the objective's constraint only within 1e-6
 _DROPPED = 1e-9  # SCIP takes a smaller entry of a linear row for 0, and keeps this far from a pole
 _IGNORED = 1e-7  # its LP takes a smaller cost for 0
 _MATTERS = 1e-6  # a change of this size in a row or in the objective
+_AMPLIFYING = 1e6  # a weight that makes a term matter whose values lie within SCIP's tolerances
 _HUGE = 1e15  # SCIP does not compute with larger numbers, and stops at such a solution of a model that it cannot bound
 
 
@@ -32,9 +34,14 @@ def beyond_scip(program: Program) -> str | None:
         if vertex.weights and not program.is_affine(number):
             faint += [each for each in zip(vertex.operands, vertex.weights, strict=True) if abs(each[1]) <= _DROPPED]
     operands = _divisors(program)
-    if not (faint or operands):
+    amplified = _amplified(program)
+    if not (faint or operands or amplified):
         return None
     ranges = ranges_of(program)
+    for number, weight in amplified:
+        lower, upper = ranges[number]
+        if 0 < upper - lower < _MATTERS or 0 < max(lower, -upper) < _DROPPED:
+            return f"the coefficient {weight:g} stands on a term whose values are too small for SCIP"
     for number, weight in faint:
         if abs(weight) * max(map(abs, ranges[number])) > _MATTERS:
             return f"the coefficient {weight:g} is too small for SCIP"
@@ -42,6 +49,23 @@ def beyond_scip(program: Program) -> str | None:
         if 0 < max(map(abs, ranges[operand])) < 1e3 * _DROPPED:
             return "a logarithm or a divisor has its whole range nearer to 0 than SCIP goes"
     return None
+
+
+def _amplified(program: Program) -> list[tuple[int, float]]:
+    """Each term with a very large weight, and each factor of such a term, with that weight."""
+    vertices, found = program.dag.vertices, {}
+    waiting = [
+        term
+        for number in program.dag.uses(program.roots)
+        for term in zip(vertices[number].operands, vertices[number].weights, strict=False)
+        if abs(term[1]) >= _AMPLIFYING
+    ]
+    while waiting:
+        number, weight = waiting.pop()
+        if number not in found and vertices[number].kind == "product":
+            waiting += [(factor, weight) for factor in vertices[number].operands]
+        found[number] = weight
+    return list(found.items())
 
 
 def _is_at_a_pole(program: Program, x: Floats) -> bool:
@@ -56,25 +80,24 @@ def _divisors(program: Program) -> list[int]:
 
 def tightened(program: Program, x: Floats) -> Floats:
     """The solution without slack in the variables that only carry the objective."""
-    better = fold_objective(program).restore(x)
+    better = unfold(program, fold_objective(program), x)
     return better if program.assess(better)[1] <= REPORTED_TOLERANCE else x
 
 
-def doubt_about(verdict: Verdict, program: Program, gap: float) -> str | None:
+def doubt_about(verdict: Verdict, program: Program, gap: Gap) -> str | None:
     """Why SCIP's verdict, whose solution has been tightened, does not stand up in the model's own terms."""
     if verdict.status == "unresolved":
         return verdict.reason
     if verdict.x is None or verdict.status == "unbounded":
         return None
     value, violation = program.assess(verdict.x)
-    room = 2 * allowance(gap, value) + 1e-6
-    if violation <= REPORTED_TOLERANCE and verdict.bound > value + max(room, 1e-4 * max(abs(value), 1.0)):
+    if violation <= REPORTED_TOLERANCE and verdict.bound > value + 1e-4 * max(abs(value), 1.0):
         return "SCIP's bound passes its own solution"
     if verdict.status != "optimal":
         return None
     if violation > REPORTED_TOLERANCE:
         return f"SCIP's best solution violates the model by {violation:g}"
-    if abs(value) > _HUGE or value - verdict.bound > room:
+    if abs(value) > _HUGE or not gap.is_closed(value, verdict.bound, RESOLUTION):
         return "SCIP's answer does not stand up in the model's own terms"
     if _is_at_a_pole(program, verdict.x):
         return "SCIP's solution stands as near to a pole as SCIP goes, and better ones may lie beyond"

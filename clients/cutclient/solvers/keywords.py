@@ -25,6 +25,8 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "time_limit": float,
     "node_limit": int,
     "gap": float,
+    "relative_gap": float,
+    "absolute_gap": float,
     "branching": str,
     "grouping": str,
     "reduced": _truth,

@@ -2,8 +2,10 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+import pyscipopt
 
 from cutclient.clock import Clock, Stop
 from cutclient.connection.starting import Start
@@ -11,15 +13,17 @@ from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
 from cutclient.model.program import TOLERANCE, Program
 from cutclient.scip.attach import attach
+from cutclient.solvers.doubts import RESOLUTION, tightened
 from cutclient.solvers.outcome import Verdict
 from cutclient.solvers.run import Run
-from cutclient.solvers.scip_run import STATUSES, optimize
+from cutclient.solvers.scip_run import STATUSES, follow, limit_gap, optimize
 from cutclient.solvers.to_scip import to_scip
 from cutserver.arrays import Floats, as_bound
 from cutserver.options import Family
 
 PAUSED = "paused"
 _REPAIR_SECONDS = 0.5
+_SECOND_TRY = 0.1  # of the gap
 
 
 class Native:
@@ -33,7 +37,21 @@ class Native:
         self._attachment = start and attach(self.model, start, run.settings.families, program if self._own else None)
         if self._attachment:
             self._attachment.allows_direct_search = run.settings.allows_direct_search
+            self._attachment.stops_the_clock = False
         self._counted: dict[str, int] = {}
+        self.latest: Floats | None = None  # SCIP's best solution, which any thread may read
+        self.model.attachEventHandlerCallback(self._note_solution, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+        follow(self.model, run, self._reported)
+
+    def _reported(self, bound: float) -> float:
+        if self._run.progress:
+            self._count_cuts()
+        return bound
+
+    def _note_solution(self, model: Any, event: Any = None) -> None:
+        if (values := self._variables.best_values()) is not None:
+            self.latest = values[: len(self._program.lower)]
+            limit_gap(model, self._run, model.getSolObjVal(model.getBestSol()))
 
     def offer(self, x: Floats) -> None:
         """Give a paused solve a solution, which SCIP checks."""
@@ -50,7 +68,11 @@ class Native:
             attachment.pause_at = work + (attachment.work_so_far() if attachment.has_paused else 0.0)
             attachment.has_paused = False
         try:
-            optimize(model, run, self._program.sense, self._count_cuts)
+            self._note_solution(model)
+            optimize(model, run)
+            if model.getStatus() == "gaplimit" and not self._is_closed():
+                limit_gap(model, run, model.getPrimalbound(), share=_SECOND_TRY)
+                optimize(model, run)
         except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
             return Verdict("unresolved", f"SCIP stopped: {error}", None, -math.inf, -math.inf, 0)
         self._count_cuts()
@@ -64,6 +86,13 @@ class Native:
             bound = max(bound, min(attachment.direct_bound, as_bound(model.getPrimalbound())))
         return Verdict(status, reason, self._best_solution(), bound, min(root, bound), nodes)
 
+    def _is_closed(self) -> bool:
+        """By the objective in the model itself, which SCIP's tolerances may have put above SCIP's own value."""
+        x = self._best_solution()
+        return x is None or self._run.gap.is_closed(
+            self._program.assess(tightened(self._program, x))[0], self.model.getDualbound(), RESOLUTION
+        )
+
     def _count_cuts(self) -> None:
         for label, count in self._attachment.report.cuts.items() if self._attachment else ():
             self._run.cuts[Family._parse(label, "report.cuts")] += count - self._counted.get(label, 0)
@@ -74,8 +103,8 @@ class Native:
         program, values = self._program, self._variables.best_values()
         if values is None:
             return None
-        x = values[: len(program.lower)]
-        tidy = np.clip(np.where(program.integer, x.round(), x), program.lower, program.upper) + 0.0
+        x = program.rounded(values[: len(program.lower)])
+        tidy = np.clip(x, program.lower, program.upper) + 0.0
         for candidate in (tidy, x):
             if program.assess(candidate)[1] <= TOLERANCE:
                 return candidate

@@ -4,7 +4,6 @@ Turns are measured in counted work, so a solve repeats. `bnb` runs, and SCIP's t
 """
 
 import math
-import time
 from contextlib import closing
 
 from cutclient.clock import Stop
@@ -12,10 +11,9 @@ from cutclient.connection.starting import Start
 from cutclient.model.program import REPORTED_TOLERANCE, Program
 from cutclient.model.rewriting.conditioning import condition
 from cutclient.model.rewriting.core import to_core
-from cutclient.primal.incumbent import allowance
 from cutclient.solvers.native import PAUSED, Native
 from cutclient.solvers.outcome import Verdict
-from cutclient.solvers.run import Run
+from cutclient.solvers.run import Lend, Run
 from cutserver.arrays import Floats
 
 # In seconds of counted work.
@@ -27,7 +25,8 @@ _OVER = "over"
 
 
 class Relay:
-    def __init__(self, program: Program, native: Native, start: Start, run: Run) -> None:
+    def __init__(self, program: Program, native: Native, start: Start, run: Run, lend: Lend) -> None:
+        self._lend = lend
         self._program, self._native, self._start, self._run = program, native, start, run
         self._lp_work, self._due = 0.0, _FIRST_TURN
 
@@ -52,15 +51,14 @@ class Relay:
         return self._merged(ours)
 
     def _take_turns(self) -> Verdict:
-        began = time.perf_counter()  # Loading code is start-up, and an easy model never needs this.
-        from cutclient.solvers.bnb.search import Search
+        from cutclient.solvers.bnb.search import Search  # An easy model never needs this code.
         from cutclient.solvers.lifted import prepare
         from cutclient.solvers.link import Link
 
-        self._run.excuse(time.perf_counter() - began)
         core, self._unit = condition(to_core(self._program))
         self._lifted, self._primal = prepare(core, self._run, self._as_ours(self._scips.x))
-        with closing(Link(self._lifted, self._start.wait(), self._run)) as link:
+        self._lend(self._our_solution)
+        with closing(Link(self._lifted, self._start.wait(self._run), self._run)) as link:
             self._search = Search(link, self._primal)
             self._run.on_work = self._after_an_lp
             return self._search.solve()._replace(x=self._our_solution())
@@ -112,7 +110,7 @@ class Relay:
             return scips._replace(x=x, nodes=nodes)
         value = self._value(x)
         leader = ours._replace(finished_by="bnb") if scips.bound < ours.bound < math.inf else scips
-        is_closed = value - leader.bound <= allowance(self._run.settings.gap, value) < math.inf
+        is_closed = self._run.gap.is_closed(value, leader.bound)
         status = (
             "optimal" if is_closed else self._run.ending or (ours.status if scips.status == PAUSED else scips.status)
         )

@@ -1,4 +1,4 @@
-"""Exact changes that keep a solver's tolerances from changing the answer."""
+"""Changes, exact but for the last digit, that keep a solver's tolerances from changing the answer."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from cutclient.model.dag import ONE
 from cutclient.model.program import TOLERANCE, Program
+from cutclient.model.rewriting.scaling import absorb_weights, scale_small_rows
 from cutclient.model.rewriting.units import rescale
 from cutserver.arrays import Floats
 
@@ -19,7 +20,8 @@ def condition(program: Program, keep_units: bool = False) -> tuple[Program, Floa
     lower, upper, integer = program.lower, program.upper, program.integer
     lower[integer], upper[integer] = np.ceil(lower[integer] - TOLERANCE), np.floor(upper[integer] + TOLERANCE)
     program = _divide_whole_rows(program)
-    return (program, np.ones(len(lower))) if keep_units else rescale(program)
+    program, unit = (program, np.ones(len(lower))) if keep_units else rescale(program)
+    return absorb_weights(scale_small_rows(program)), unit
 
 
 def is_contradictory(program: Program) -> bool:

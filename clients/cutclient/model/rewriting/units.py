@@ -1,6 +1,7 @@
-"""Other units for the variables that have a faint coefficient, alone or in a monomial such as (x / 3000)³.
+"""Other units for narrow variables, and for those with a faint coefficient, alone or in a monomial like (x / 3000)³.
 
-SCIP loses such a coefficient within its tolerances, and cuts off optima. Units are powers of two, so nothing rounds.
+SCIP loses such a range or coefficient within its tolerances, and cuts off optima. Units are powers of two, so nothing
+rounds.
 """
 
 import math
@@ -15,6 +16,7 @@ from cutserver.arrays import Floats
 
 _FAINT = 1e-7  # LP solvers take a smaller cost for 0, and SCIP drops entries not much smaller
 _WIDE = 1e3  # a variable that stays below this cannot make up for a faint coefficient
+_NARROW = 2.0**-5  # a variable that stays below this has a fourth power within a solver's tolerance
 _PLAIN = 1e-5  # what a monomial's faint coefficient is raised to
 _LOUD = 1e2  # no coefficient is raised past this
 # As powers of two: the largest unit, and the largest factor that is taken out of a product or a power.
@@ -23,9 +25,10 @@ _LARGEST_UNIT, _LARGEST_FACTOR = 20, 100
 
 def rescale(program: Program) -> tuple[Program, Floats]:
     """The program, and the unit in which it measures each variable."""
+    program, of_narrow = _in_units(program, _narrow_shifts(program))
     program, of_monomials = _in_units(program, _monomial_shifts(program))
     program, of_linear = _in_units(program, _linear_shifts(program))
-    return program, of_monomials * of_linear
+    return program, of_narrow * of_monomials * of_linear
 
 
 def _in_units(program: Program, shifts: list[int]) -> tuple[Program, Floats]:
@@ -49,6 +52,12 @@ def _in_units(program: Program, shifts: list[int]) -> tuple[Program, Floats]:
         upper=program.upper / unit,
         start=start / unit if start is not None and len(start) == len(unit) else start,
     ), unit
+
+
+def _narrow_shifts(program: Program) -> list[int]:
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    is_narrow = (program.lower < program.upper) & (reach < _NARROW) & ~program.integer
+    return np.ceil(np.log2(np.where(is_narrow, reach, 1.0))).clip(-_LARGEST_FACTOR, 0).astype(int).tolist()
 
 
 def _linear_shifts(program: Program) -> list[int]:

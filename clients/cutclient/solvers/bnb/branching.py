@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from cutclient.rows import halves
+from cutclient.model.program import TOLERANCE
+from cutclient.rows import activity, halves
 from cutclient.solvers.bnb.node import TreeNode
 from cutclient.solvers.link import Link
 from cutclient.solvers.splitting import Origin, Pseudocosts, blind_split
 from cutclient.solvers.turns import Turns
-from cutserver.arrays import Floats
+from cutserver.arrays import Floats, owners
 from cutserver.problem import NO_ROWS, Rows, stack_rows
 
 _FRACTIONAL = 1e-6
+_BIG_M = 1e2
 
 
 class Brancher:
@@ -20,6 +22,9 @@ class Brancher:
         self._link, self._lifted = link, link.lifted
         self._integers = link.lifted.problem.integer
         self._costs = {fractional: Pseudocosts(link.lifted.problem.columns) for fractional in (True, False)}
+        rows = link.lifted.problem.rows
+        self._big_m = np.flatnonzero(np.isin(rows.column, self._integers) & (np.abs(rows.coefficient) >= _BIG_M))
+        self._big_m_rows = owners(rows.start)[self._big_m]
 
     def learn(self, node: TreeNode, ceiling: float) -> None:
         """Note what the split that made this node gained. A pruned node counts as reaching the ceiling."""
@@ -29,7 +34,8 @@ class Brancher:
     def children(self, node: TreeNode) -> Turns[list[TreeNode]]:
         """Two nodes, the more promising first, or none if nothing can be split."""
         if node.point is not None:
-            children = self._on_integer(node, node.point) or (yield from self._on_advice(node, node.point))
+            children = self._on_integer(node, node.point) or self._on_trickle(node, node.point)
+            children = children or (yield from self._on_advice(node, node.point))
             if children:
                 return children
         choice = blind_split(node.lower, node.upper, self._link.splittable)
@@ -55,6 +61,21 @@ class Brancher:
         amounts = np.stack([down[open_], 1 - down[open_]])
         best = (self._costs[True].gains(self._integers[open_]) * amounts + 1e-12).prod(axis=0).argmax()
         return self._split(node, self._integers[open_[best]], at[open_[best]], amounts[:, best], True)
+
+    def _on_trickle(self, node: TreeNode, point: Floats) -> list[TreeNode]:
+        """Split an integer that is nearly whole, if a row fails once it is rounded, as one with a big M can."""
+        if not len(self._big_m):
+            return []
+        rows, rounded = self._lifted.problem.rows, point.copy()
+        rounded[self._integers] = point[self._integers].round()
+        level = activity(rows, rounded)
+        excess = np.maximum(rows.lower - level, level - rows.upper)[self._big_m_rows]
+        column = rows.column[self._big_m]
+        excess[node.lower[column] >= node.upper[column]] = 0.0
+        if excess.max() <= TOLERANCE:
+            return []
+        chosen = column[excess.argmax()]
+        return self._split(node, chosen, np.clip(point[chosen], node.lower[chosen], node.upper[chosen] - 0.5), None)
 
     def _on_advice(self, node: TreeNode, point: Floats) -> Turns[list[TreeNode]]:
         advice = yield from self._link.advise(point, node.lower, node.upper, node.rows, node.depth)

@@ -97,7 +97,7 @@ class Search:
             children = yield from self._branch(node, bounder)
             plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
             node = self._frontier.replace(node, children, plunge)
-            self._run.report(self._nodes, self._incumbent.value, self.bound(), self._lifted.program.sense)
+            self._run.report(self._nodes, self._incumbent.value, self.bound())
 
     def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
         if node is self._root:

@@ -20,6 +20,7 @@ from cutclient.scip.tuning import WITHOUT_LPS
 from cutclient.solvers.bnb.node import TreeNode
 from cutclient.solvers.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.solvers.link import MOST_ABANDONED, Link
+from cutclient.solvers.scip_run import limit_gap
 from cutclient.solvers.splitting import Origin, Pseudocosts, blind_split
 from cutclient.solvers.to_scip import or_none
 from cutclient.solvers.turns import finish
@@ -84,7 +85,7 @@ class Terms(pyscipopt.Conshdlr):
         )
         model.addPyCons(model.createCons(self, NAME))
         if self._incumbent.x is not None:
-            model.setObjlimit(self._incumbent.value)
+            self._aim_below_the_incumbent(model)
 
     def fail(self, error: BaseException) -> None:
         self.error = error
@@ -157,7 +158,11 @@ class Terms(pyscipopt.Conshdlr):
         if (node := self.model.getCurrentNode().getNumber()) != self._node:
             self._node, self._enforcements = node, 0
         if self._incumbent.value < self.model.getObjlimit():
-            self.model.setObjlimit(self._incumbent.value)
+            self._aim_below_the_incumbent(self.model)
+
+    def _aim_below_the_incumbent(self, model: Any) -> None:
+        model.setObjlimit(self._incumbent.value)
+        limit_gap(model, self._link.run, self._incumbent.value)
 
     def _cut(self, point: Floats, lower: Floats, upper: Floats) -> Any:
         result = finish(self._link.separate(point, lower, upper, self._node_rows()))

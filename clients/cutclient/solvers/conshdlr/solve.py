@@ -7,7 +7,6 @@ from typing import Any
 import pyscipopt
 
 from cutclient.clock import Stop
-from cutclient.primal.incumbent import allowance
 from cutclient.primal.search import PrimalSearch
 from cutclient.solvers.bnb.bounding import Bounder
 from cutclient.solvers.bnb.node import TreeNode
@@ -15,9 +14,10 @@ from cutclient.solvers.bnb.pool import CutPool
 from cutclient.solvers.bnb.root import solve_root
 from cutclient.solvers.bnb.search import Search
 from cutclient.solvers.conshdlr.handler import DUAL_TOLERANCE, Terms
+from cutclient.solvers.doubts import beyond_scip
 from cutclient.solvers.link import Link
 from cutclient.solvers.outcome import Verdict
-from cutclient.solvers.scip_run import STATUSES, optimize
+from cutclient.solvers.scip_run import STATUSES, follow, optimize
 from cutserver.arrays import as_bound
 
 _FIRST_ROUNDS = 3  # of cuts before tightening; SCIP does the rest
@@ -30,12 +30,13 @@ def _is_tame(link: Link, objective: float) -> bool:
     Where they cannot, SCIP only looks for solutions for a while, and `bnb`, which proves its bounds, has the last word.
     """
     widest = (link.upper - link.lower)[link.lifted.factors | link.lifted.defined].max(initial=0.0)
-    return DUAL_TOLERANCE * widest <= 1e-4 * max(1.0, abs(objective) if objective < math.inf else 0.0)
+    is_narrow_enough = DUAL_TOLERANCE * widest <= 1e-4 * max(1.0, abs(objective) if objective < math.inf else 0.0)
+    return is_narrow_enough and not beyond_scip(link.lifted.program)
 
 
 def solve_with_handler(link: Link, primal: PrimalSearch) -> Verdict:
     """First bound the factors and look for a solution as `bnb` does, since SCIP's own means cannot see the terms."""
-    lifted, run = link.lifted, link.run
+    run = link.run
     root = TreeNode(link.lower.copy(), link.upper.copy())
     incumbent = primal.incumbent
     try:
@@ -52,8 +53,9 @@ def solve_with_handler(link: Link, primal: PrimalSearch) -> Verdict:
     trusted, failure = semidefinite is not None or _is_tame(link, incumbent.value), None
     if not trusted:
         model.setParam("limits/nodes", _UNTRUSTED_NODES)
+    follow(model, run, lambda bound: max(root.bound, min(bound, handler.closed_bound) if trusted else -math.inf))
     try:
-        optimize(model, run, lifted.program.sense)
+        optimize(model, run)
     except Exception as error:  # PySCIPOpt raises plain exceptions, as for an LP that SCIP cannot solve
         failure = f"SCIP stopped: {error}"
     if handler.error and not isinstance(handler.error, Stop):
@@ -77,7 +79,7 @@ def _verdict(
         link.run.note(handler.error) if isinstance(handler.error, Stop) else STATUSES.get(said, "unresolved"),
         None,
     )
-    if bound >= incumbent.value - 1.01 * allowance(link.run.settings.gap, incumbent.value) or bound == math.inf:
+    if link.run.gap.is_closed(incumbent.value, bound) or bound == math.inf:
         status = "infeasible" if incumbent.x is None else "optimal"
     elif status in ("optimal", "infeasible", "unbounded", "unresolved"):
         status, reason = "unresolved", failure or link.why_unresolved(bound)
