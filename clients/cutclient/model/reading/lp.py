@@ -2,59 +2,30 @@
 
 import itertools
 import math
-import re
 from typing import NoReturn
 
 from cutclient.clock import Clock
 from cutclient.errors import ModelError
 from cutclient.model.dag import ONE
 from cutclient.model.program import Program
-from cutclient.model.reading.quadratic import ROWS_A_CHECK, Listing, Row, tell_reading
+from cutclient.model.reading.lp_sections import OBJECTIVES, Sections
+from cutclient.model.reading.lp_tokens import INFINITY, NUMBER_STARTS, SENSES, Tokens
+from cutclient.model.reading.quadratic import ROWS_A_CHECK, Listing, Row
 
-_PLAIN = r"[^\s+\-*^<>=:\[\]]"
-# A bracket that touches a name, and closes before any space, is part of that name.
-_TOKEN = re.compile(
-    rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\s+\-*^<>=:\[\]/]{_PLAIN}*(?:\[[^\s\[\]*^]*\]{_PLAIN}*)*|->|[<>=]=|=[<>]|\S"
-)
-_COMMENT = re.compile(r"\\[^\n]*")
-_NUMBER_STARTS = frozenset("0123456789.")
-_SENSES = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
-_OPERATORS = frozenset({"+", "-", "*", "^", ":", "[", "]", "/", "->", "", *_SENSES})
-_INFINITY = ("inf", "infinity")
-_SECTIONS: dict[tuple[str, ...], str] = {
-    ("general", "constraints"): "unsupported",
-    ("lazy", "constraints"): "rows",
-    ("user", "cuts"): "cuts",
-    ("subject", "to"): "rows",
-    ("such", "that"): "rows",
-    ("semi", "-", "continuous"): "semicontinuous",
-    **{(word,): "minimise" for word in ("minimize", "minimise", "minimum", "min")},
-    **{(word,): "maximise" for word in ("maximize", "maximise", "maximum", "max")},
-    **{(word,): "rows" for word in ("st", "st.", "s.t.")},
-    **{(word,): "bounds" for word in ("bounds", "bound")},
-    **{(word,): "integers" for word in ("general", "generals", "gen", "integer", "integers", "int")},
-    **{(word,): "binaries" for word in ("binary", "binaries", "bin")},
-    **{(word,): "semicontinuous" for word in ("semi", "semis")},
-    **{(word,): "unsupported" for word in ("pwlobj", "genconstrs")},
-    ("sos",): "sets",
-    ("end",): "end",
-}
-_FIRST_WORDS = frozenset(words[0] for words in _SECTIONS)
-_LOOK_AHEAD = 6
+_OPERATORS = frozenset({"+", "-", "*", "^", ":", "[", "]", "/", "->", "", *SENSES})
 
 
 def read_lp(text: str, clock: Clock) -> Program:
-    return _Reader(_COMMENT.sub("", text), clock).read().program(clock)
+    return _Reader(Tokens(text), clock).read().program(clock)
 
 
 class _Reader:
-    def __init__(self, text: str, clock: Clock) -> None:
-        self._text, self._clock, self._listing = text, clock, Listing("quadobjvar")
-        self._tokens: list[str] = _TOKEN.findall(text)
-        self._count = len(self._tokens)
-        self._tokens += [""] * _LOOK_AHEAD
-        self._at = 0
+    def __init__(self, source: Tokens, clock: Clock) -> None:
+        self._source, self._clock, self._listing = source, clock, Listing("quadobjvar")
+        self._tokens, self._count, self._at = source.words, source.count, 0
+        self._sections = Sections(source, self._listing)
+        self._has_objective = False
         self._binaries: list[int] = []
         self._negative_uppers: dict[int, int] = {}  # by variable: the token
 
@@ -65,51 +36,43 @@ class _Reader:
                 self._clock.check()
             if self._at >= self._count:
                 raise ModelError("it is truncated, or is no .lp file: its closing line is missing")
-            if not (heading := self._heading()):
+            if not (heading := self._sections.heading(self._at)):
                 self._statement(section)
                 continue
-            if heading[0] == "unsupported":
+            if heading.section == "unsupported":
                 self._fail("this section cannot be solved here")
-            section, self._at = heading[0], self._at + heading[1]
+            if heading.section in OBJECTIVES and self._has_objective:
+                self._fail("a second objective cannot be solved here")
+            self._sections.current, section, self._at = heading, heading.section, heading.after
             if section == "end":
                 break
-            if section in ("minimise", "maximise"):
+            if section in OBJECTIVES:
                 self._objective(section)
+        if self._at < self._count:
+            self._doubt("after the end", self._at, "the text after End was left out")
         for variable in self._binaries:
             listing.make_binary(variable)
         for variable, at in self._negative_uppers.items():
-            if variable not in listing.lower and listing.is_new_reading("negative upper"):
+            if variable not in listing.lower:
                 message = "a negative upper bound comes without a lower one, which stays 0, so the model is infeasible"
-                tell_reading(self._line(at), f"{message}; write -inf <= before the name if you mean none")
+                self._doubt("negative upper", at, f"{message}; write -inf <= before the name if you mean none")
+        self._source.tell_doubtful_names(listing.index)
         return listing
-
-    def _heading(self) -> tuple[str, int] | None:
-        """The section that begins here, and the number of its words. A name is a name wherever it can be one."""
-        tokens, at = self._tokens, self._at
-        if tokens[at].lower() not in _FIRST_WORDS:
-            return None
-        for length in (3, 2, 1):
-            if section := _SECTIONS.get(tuple(token.lower() for token in tokens[at : at + length])):
-                after = tokens[at + length]
-                is_used = after in (":", "*", "^", *_SENSES) or after.lower() == "free"
-                is_known = length == 1 and tokens[at] in self._listing.index and at != self._count - 1
-                return None if is_used or is_known else (section, length)
-        return None
 
     def _statement(self, section: str) -> None:
         listing = self._listing
-        if section == "rows":
+        if section in ("rows", "lazy"):
             listing.rows.append(self._row())
         elif section == "cuts":
             self._row()  # They are promised to cut off no solution.
         elif section == "bounds":
             self._bound()
         elif section == "integers":
-            listing.integer.add(self._variable())
+            listing.integer.add(self._mentioned())
         elif section == "binaries":
-            self._binaries.append(self._variable())
+            self._binaries.append(self._mentioned())
         elif section == "semicontinuous":
-            listing.semicontinuous.add(self._variable())
+            listing.semicontinuous.add(self._mentioned())
         elif section == "sets":
             self._ordered_set()
         else:
@@ -119,15 +82,17 @@ class _Reader:
 
     def _objective(self, section: str) -> None:
         listing = self._listing
-        if not listing.is_new_reading("objective"):
-            self._fail("a second objective cannot be solved here")
+        self._has_objective = True
         listing.sense = 1.0 if section == "minimise" else -1.0
         self._label()
         self._terms(listing.objective, in_objective=True)
 
     def _row(self) -> Row:
-        tokens, row = self._tokens, Row()
+        tokens, row, start = self._tokens, Row(), self._at
         self._label()
+        if self._at == start > self._sections.current.after and not self._source.begins_line(start):
+            message = f"a right side is one number, so {tokens[start][:40]!r} was read as the start of another row"
+            self._doubt("two rows", start, message)
         if tokens[self._at + 1] == "=" and tokens[self._at + 3] == "->":
             variable, value = self._variable(), tokens[self._at + 1]
             if value not in ("0", "1"):
@@ -137,12 +102,12 @@ class _Reader:
         began = self._at
         self._terms(row, in_objective=False)
         constant = row.linear.pop(ONE, 0.0)
-        if constant and self._listing.is_new_reading("constant"):
-            tell_reading(
-                self._line(began), "a constant on a row's left side was moved to the right; some solvers drop it"
+        if constant:
+            self._doubt(
+                "constant", began, "a constant on a row's left side was moved to the right; some solvers drop it"
             )
         sides = [first] if first else []
-        if not first or tokens[self._at] in _SENSES:
+        if not first or tokens[self._at] in SENSES:
             sides.append((self._sense(), self._number()))
         for sense, side in sides:
             if sense != ">":
@@ -155,15 +120,13 @@ class _Reader:
         """The first half of 3 <= x + y <= 5, as a relation of what follows it."""
         tokens = self._tokens
         at = self._at + (tokens[self._at] in ("+", "-"))
-        if not (tokens[at + 1] in _SENSES and self._is_number(tokens[at])):
+        if not (tokens[at + 1] in SENSES and self._is_number(tokens[at])):
             return None
-        # "0 >= 3" is a whole row, if no variable follows the second number.
+        # "0 >= 3" is a whole row, if no variable follows the second number on its line.
         second = at + 2 + (tokens[at + 2] in ("+", "-"))
         if self._is_number(tokens[second]):
-            here, self._at = self._at, second + 1
-            is_whole_row = tokens[second + 2] == ":" or self._heading() is not None
-            self._at = here
-            if is_whole_row:
+            after = second + 1
+            if self._source.begins_line(after) or tokens[after + 1] == ":" or self._sections.heading(after):
                 return None
         side = self._number()
         return _MIRRORED[self._sense()], side
@@ -172,7 +135,9 @@ class _Reader:
         tokens, linear, is_first = self._tokens, row.linear, True
         while True:
             token = tokens[self._at]
-            if token not in ("+", "-") and (not is_first or token in _SENSES or (in_objective and self._heading())):
+            if token not in ("+", "-") and (
+                not is_first or token in SENSES or (in_objective and self._sections.ends_objective(self._at))
+            ):
                 return
             weight, is_first = self._sign(), False
             token = tokens[self._at]
@@ -180,7 +145,7 @@ class _Reader:
                 self._products(row, weight, in_objective)
                 continue
             number = ONE
-            if self._is_number(token) and token[0] in _NUMBER_STARTS:
+            if self._is_number(token) and token[0] in NUMBER_STARTS:
                 weight *= float(token)
                 self._at += 1 + (tokens[self._at + 1] == "*")
                 if self._is_at_a_factor(in_objective):
@@ -193,13 +158,8 @@ class _Reader:
 
     def _is_at_a_factor(self, in_objective: bool) -> bool:
         """After a number: whether a variable follows, and not the next section."""
-        if self._tokens[self._at] in _OPERATORS:
-            return False
-        if not (in_objective and (heading := self._heading())):
-            return True
-        return (
-            heading[1] == 1 and self._line(self._at) == self._line(self._at - 1) and heading[0] not in ("rows", "end")
-        )
+        is_operator = self._tokens[self._at] in _OPERATORS
+        return not (is_operator or (in_objective and self._sections.ends_objective(self._at)))
 
     def _products(self, row: Row, sign: float, in_objective: bool) -> None:
         tokens, began = self._tokens, self._at
@@ -209,7 +169,7 @@ class _Reader:
             if found and tokens[self._at] not in ("+", "-"):
                 self._fail("a sign or ] is expected")
             weight = self._sign()
-            if self._is_number(tokens[self._at]) and tokens[self._at][0] in _NUMBER_STARTS:
+            if self._is_number(tokens[self._at]) and tokens[self._at][0] in NUMBER_STARTS:
                 weight *= float(tokens[self._at])
                 self._at += 1 + (tokens[self._at + 1] == "*")
             x = self._variable()
@@ -228,8 +188,8 @@ class _Reader:
             if self._number() != 2:
                 self._fail("square brackets may be divided only by 2")
             sign *= 0.5
-        elif in_objective and self._listing.is_new_reading("no half"):
-            tell_reading(self._line(began), "the objective's brackets have no / 2, and were read as written")
+        elif in_objective:
+            self._doubt("no half", began, "the objective's brackets have no / 2, and were read as written")
         row.products += found if sign == 1 else [(x, y, sign * weight) for x, y, weight in found]
 
     def _bound(self) -> None:
@@ -238,11 +198,11 @@ class _Reader:
         if tokens[self._at] in ("+", "-") or self._is_number(tokens[self._at]):
             side = self._number()
             relations.append((_MIRRORED[self._sense()], side))
-        variable = self._variable()
+        variable = self._mentioned()
         if not relations and tokens[self._at].lower() == "free":
             self._at += 1
             relations = [(">", -math.inf), ("<", math.inf)]
-        elif not relations or tokens[self._at] in _SENSES:
+        elif not relations or tokens[self._at] in SENSES:
             relations.append((self._sense(), self._number()))
         for sense, side in relations:
             if sense != "<":
@@ -258,13 +218,13 @@ class _Reader:
             self._label()
         if tokens[self._at].upper() not in ("S1", "S2") or tokens[self._at + 1 : self._at + 3] != [":", ":"]:
             self._fail("S1:: or S2:: is expected")
-        order, members = int(tokens[self._at][1]), []
+        order, members, line = int(tokens[self._at][1]), [], self._source.line(self._at)
         self._at += 3
-        while tokens[self._at + 1] == ":" and tokens[self._at + 2][:1] in ("+", "-", *_NUMBER_STARTS):
-            variable = self._variable()
+        while tokens[self._at + 1] == ":" and tokens[self._at + 2][:1] in ("+", "-", *NUMBER_STARTS):
+            variable = self._mentioned()
             self._at += 1
             members.append((self._number(), variable))
-        self._listing.ordered_sets.append((order, members))
+        self._listing.ordered_sets.append((order, members, line))
 
     def _label(self) -> None:
         if self._tokens[self._at] == ":":
@@ -280,38 +240,43 @@ class _Reader:
         return sign
 
     def _is_number(self, token: str) -> bool:
-        if token[:1] in _NUMBER_STARTS:
-            return token[0] != "." or token[1:2] in _NUMBER_STARTS - {"."}
-        return token.lower() in _INFINITY and token not in self._listing.index
+        if token[:1] in NUMBER_STARTS:
+            return token[0] != "." or token[1:2] in NUMBER_STARTS - {"."}
+        return token.lower() in INFINITY and token not in self._listing.index
 
     def _number(self) -> float:
         sign = self._sign()
-        if not self._is_number(self._tokens[self._at]):
+        if not (self._is_number(self._tokens[self._at]) or self._tokens[self._at].lower() in INFINITY):
             self._fail("a number is expected")
         self._at += 1
         return sign * float(self._tokens[self._at - 1])
 
     def _sense(self) -> str:
-        if self._tokens[self._at] not in _SENSES:
+        if self._tokens[self._at] not in SENSES:
             self._fail("a sign, <=, >= or = is expected")
         self._at += 1
-        return _SENSES[self._tokens[self._at - 1]]
+        return SENSES[self._tokens[self._at - 1]]
 
     def _variable(self) -> int:
         token = self._tokens[self._at]
         number = self._listing.index.get(token)
         if number is None:
-            if token in _OPERATORS or (token[0] in _NUMBER_STARTS and self._is_number(token)):
+            if token in _OPERATORS or (token[0] in NUMBER_STARTS and self._is_number(token)):
                 self._fail("a variable is expected")
             number = self._listing.variable(token)
         self._at += 1
         return number
 
-    def _line(self, at: int) -> int:
-        match = next(itertools.islice(_TOKEN.finditer(self._text), min(at, self._count - 1), None))
-        return 1 + self._text.count("\n", 0, match.start())
+    def _mentioned(self) -> int:
+        token, at = self._tokens[self._at], self._at
+        if token not in self._listing.index and token not in _OPERATORS and token[0] not in NUMBER_STARTS:
+            self._listing.mentioned(token, self._source.line(at))
+        return self._variable()
+
+    def _doubt(self, topic: str, at: int, message: str) -> None:
+        self._listing.doubt(topic, self._source.line(at), message)
 
     def _fail(self, complaint: str) -> NoReturn:
         if self._at >= self._count:
             raise ModelError("it is truncated, or is no .lp file: its closing line is missing")
-        raise ModelError(f"line {self._line(self._at)}, at {self._tokens[self._at][:40]!r}: {complaint}")
+        raise ModelError(f"line {self._source.line(self._at)}, at {self._tokens[self._at][:40]!r}: {complaint}")

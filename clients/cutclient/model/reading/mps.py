@@ -1,17 +1,18 @@
 """The MPS format, free or fixed, with its sections for products, ordered sets and indicators."""
 
-import itertools
 import math
+import re
 from collections.abc import Callable
 
 from cutclient.clock import Clock
 from cutclient.errors import ModelError
 from cutclient.model.dag import ONE
 from cutclient.model.program import Program
-from cutclient.model.reading.quadratic import ROWS_A_CHECK, Listing, Row, tell_reading
+from cutclient.model.reading.mps_lines import expect, fixed_fields, indent, is_number, number
+from cutclient.model.reading.mps_sets import Sets
+from cutclient.model.reading.quadratic import ROWS_A_CHECK, Listing, Row
 
-_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-_WITH_AN_ARGUMENT = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
+_WITH_AN_ARGUMENT = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "LAZYCONS")
 _VALUELESS_BOUNDS = ("FR", "MI", "PL", "BV")
 _REFUSED = ("CSECTION", "GENCONS", "PWLOBJ", "PWLCON")
 
@@ -23,31 +24,10 @@ def read_mps(text: str, clock: Clock) -> Program:
         listing = _Reader(str.split).read(lines, clock)
     except ModelError as error:
         try:
-            listing = _Reader(_fixed_fields).read(lines, clock)
+            listing = _Reader(fixed_fields).read(lines, clock)
         except ModelError:
             raise error from None
     return listing.program(clock)
-
-
-def _fixed_fields(line: str) -> list[str]:
-    if any(line[stop:start].strip() for (_, stop), (start, _) in itertools.pairwise(_FIXED_FIELDS)):
-        raise ModelError("a field is out of its columns")
-    return [field for first, stop in _FIXED_FIELDS if (field := line[first:stop].strip())]
-
-
-def _number(word: str) -> float:
-    try:
-        number = float(word.upper().replace("D", "E"))
-    except ValueError:
-        number = math.nan
-    if math.isnan(number) or "_" in word:
-        raise ModelError(f"{word[:40]!r} is not a number")
-    return number
-
-
-def _expect(fields: list[str], *counts: int) -> None:
-    if len(fields) not in counts:
-        raise ModelError(f"this section takes {' or '.join(map(str, counts))} fields a line, not {len(fields)}")
 
 
 class _Reader:
@@ -62,9 +42,12 @@ class _Reader:
         self._is_marking = False
         self._negative_uppers: dict[int, int] = {}  # by variable: the line
         self._matrices: list[tuple[str, int, Row, dict[tuple[int, int], float]]] = []  # section, line, row, entries
-        self._line = 0
+        self._sets = Sets(self._listing)
+        self._line, self._text, self._heading_indent = 0, "", 0
+        self._objective_line = 0  # of OBJNAME's entry
+        self._has_sense, self._sense_comment = False, 0  # PuLP gives the sense in a comment: its line
         self._sections: dict[str, Callable[[list[str]], None]] = {
-            "NAME": lambda fields: _expect(fields, 0),
+            "NAME": lambda fields: expect(fields, 0),
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
             "OBJNAME": self._name_objective,
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._declare),
@@ -72,7 +55,7 @@ class _Reader:
             "RHS": lambda fields: self._vector("RHS", self._sides, fields),
             "RANGES": lambda fields: self._vector("RANGES", self._ranges, fields),
             "BOUNDS": self._bound,
-            "SOS": self._ordered_set,
+            "SOS": lambda fields: self._sets.add(fields, self._line, indent(self._text)),
             "INDICATORS": self._indicator,
             **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), self._entry),
         }
@@ -82,56 +65,93 @@ class _Reader:
         for self._line, line in enumerate(lines, 1):
             if not self._line % (10 * ROWS_A_CHECK):
                 clock.check()
-            words = line.split()
-            if not words or words[0].startswith("*"):
+            words, self._text = line.split(), line
+            if not words or (words[0][0] == "*" and self._is_comment(words, section)):
                 continue
             keyword = words[0].upper()
             try:
-                if keyword == "ENDATA" and len(words) == 1:
-                    return self._finish()
                 if keyword in _REFUSED and not line[0].isspace():
                     raise ModelError(f"the section {keyword} cannot be solved here")
-                if self._is_heading(words, line, section):
-                    section = keyword
+                if (keyword in self._sections or keyword == "ENDATA") and self._is_heading(words, section):
+                    if keyword == "ENDATA":
+                        break
+                    section, self._heading_indent = keyword, indent(line)
                     self._begin(section, words[1:])
                 elif section:
-                    self._sections[section](self._split(line))
+                    self._sections[section](self._split(self._without_comment(line) if "$" in line else line))
                 else:
                     raise ModelError("NAME or ROWS is expected")
             except ModelError as error:
                 raise ModelError(f"line {self._line}: {error}") from None
-        raise ModelError("it is truncated, or is no .mps file: its closing line is missing")
+        else:
+            raise ModelError("it is truncated, or is no .mps file: its closing line is missing")
+        for later, line in enumerate(lines[self._line :], self._line + 1):
+            if line.strip() and not line.lstrip().startswith("*"):
+                self._listing.doubt("after the end", later, "the text after ENDATA was left out")
+        try:
+            return self._finish()
+        except ModelError as error:
+            raise ModelError(f"line {self._line}: {error}") from None
 
-    def _is_heading(self, words: list[str], line: str, section: str) -> bool:
+    def _is_known(self, name: str) -> bool:
+        return name in self._rows or name in self._listing.index
+
+    def _is_comment(self, words: list[str], section: str) -> bool:
+        """A star in the first column marks a comment. Further right it begins a name, unless the line is prose."""
+        if self._text[0] == "*":
+            if self._text.upper().startswith("*SENSE:MAX"):
+                self._sense_comment = self._line
+            return True
+        if section == "OBJNAME":
+            return len(words) > 1
+        if self._is_known(words[0]) or self._is_known(words[0].rpartition(":")[0]):
+            return words[0] == "*" and not is_number(words[-1])
+        if section not in ("COLUMNS", "RHS", "RANGES", "SOS") or len(words) < 3:
+            return True
+        if not is_number(words[-1]):
+            return words[1].upper() != "'MARKER'" and not (words[0].strip("*") and words[1] in self._rows)
+        return not (words[0].strip("*") or (self._is_known(words[1]) and len(words) % 2))
+
+    def _without_comment(self, line: str) -> str:
+        """From the third word on, a dollar sign begins a comment, unless it begins a name."""
+        for word in list(re.finditer(r"\S+", line))[2:]:
+            if word[0][0] == "$" and not self._is_known(word[0]):
+                return line[: word.start()]
+        return line
+
+    def _is_heading(self, words: list[str], section: str) -> bool:
         keyword = words[0].upper()
-        if keyword not in self._sections:
+        is_awaited = section == "OBJNAME" and not self._objective_line
+        if (is_awaited or self._is_known(words[0])) and indent(self._text) > self._heading_indent:
             return False
         if keyword == "NAME":
-            return not section
+            return not self._rows and not is_awaited
         return len(words) == 1 or (len(words) == 2 and keyword in _WITH_AN_ARGUMENT)
 
     def _begin(self, section: str, arguments: list[str]) -> None:
         if section in ("QUADOBJ", "QMATRIX"):
             self._matrices.append((section, self._line, self._listing.objective, {}))
+        elif section == "QCMATRIX" and not arguments:
+            raise ModelError("QCMATRIX must name its row")
         elif section in ("QSECTION", "QCMATRIX"):
             self._matrices.append(
                 (section, self._line, self._row(arguments[0]) if arguments else self._listing.objective, {})
             )
-        elif arguments and section != "NAME":
+        elif arguments and section not in ("NAME", "LAZYCONS"):
             self._sections[section](arguments)
 
     def _sense(self, fields: list[str]) -> None:
         sense = fields[0].upper()[:3] if fields else ""
         if sense not in ("MIN", "MAX"):
             raise ModelError("MIN or MAX is expected")
-        self._listing.sense = 1.0 if sense == "MIN" else -1.0
+        self._listing.sense, self._has_sense = 1.0 if sense == "MIN" else -1.0, True
 
     def _name_objective(self, fields: list[str]) -> None:
-        _expect(fields, 1)
-        self._objective_name = fields[0]
+        expect(fields, 1)
+        self._objective_name, self._objective_line = fields[0], self._line
 
     def _declare(self, fields: list[str]) -> None:
-        _expect(fields, 2)
+        expect(fields, 2)
         kind, name = fields[0].upper(), fields[1]
         if kind not in ("N", "L", "G", "E") or name in self._rows:
             raise ModelError(f"the row {name!r} comes twice" if name in self._rows else "a row's kind is N, L, G or E")
@@ -152,38 +172,54 @@ class _Reader:
                 raise ModelError(f"the marker {fields[2][:40]} cannot be solved here")
             self._is_marking = fields[2].upper() == "'INTORG'"
             return
-        _expect(fields, 3, 5)
+        expect(fields, 3, 5)
         variable = self._listing.variable(fields[0])
         if self._is_marking:
             self._marked.setdefault(variable, self._line)
         for name, value in zip(fields[1::2], fields[2::2], strict=True):
             linear = self._row(name).linear
-            linear[variable] = linear.get(variable, 0.0) + _number(value)
+            if linear.get(variable) and number(value):
+                self._listing.doubt("entry", self._line, f"a second entry in {name[:40]!r} was added to the first")
+            linear[variable] = linear.get(variable, 0.0) + number(value)
 
     def _vector(self, section: str, values: dict[str, float], fields: list[str]) -> None:
-        _expect(fields, 2, 3, 4, 5)
-        if len(fields) % 2:
-            self._only_vector(section, fields.pop(0))
-        for name, value in zip(fields[::2], fields[1::2], strict=True):
+        expect(fields, 2, 3, 4, 5)
+        if len(fields) % 2 and values and section not in self._vectors:
+            self._listing.doubt("blank", self._line, "this vector was taken as more of the one without a name above")
+        if len(fields) % 2 and not self._is_first_vector(section, fields.pop(0)):
+            return
+        for name, word in zip(fields[::2], fields[1::2], strict=True):
             self._row(name)
-            values[name] = _number(value)
+            value = number(word)
+            if values.get(name, value) != value:
+                self._listing.doubt("value", self._line, f"a second value for {name[:40]!r} replaced the first")
+            values[name] = value
 
-    def _only_vector(self, section: str, name: str) -> None:
-        if self._vectors.setdefault(section, name) != name:
-            raise ModelError(f"{section} has a second vector, {name[:40]!r}; keep only one")
+    def _is_first_vector(self, section: str, name: str) -> bool:
+        first = self._vectors.setdefault(section, name)
+        if name != first:
+            message = f"{section} has a second vector, {name[:40]!r}, which was left out; only {first[:40]!r} counts"
+            self._listing.doubt(section, self._line, message)
+        return name == first
 
     def _bound(self, fields: list[str]) -> None:
-        _expect(fields, 2, 3, 4)
+        expect(fields, 2, 3, 4)
         listing, kind = self._listing, fields[0].upper()
-        has_value = kind not in _VALUELESS_BOUNDS or len(fields) == 4
-        if kind == "SC" and len(fields) == 3 and fields[2] in listing.index and fields[1] not in listing.index:
-            fields.append("inf")
-        value = _number(fields.pop()) if has_value and len(fields) > 2 else math.nan
-        if has_value and math.isnan(value):
+        if kind not in ("LO", "LI", "FX", "UP", "UI", "SC", "SI", *_VALUELESS_BOUNDS):
+            raise ModelError(f"{kind[:40]!r} is no kind of bound")
+        if kind in ("SC", *_VALUELESS_BOUNDS):
+            has_value = len(fields) == 4 or (len(fields) == 3 and self._ends_with_a_value(fields))
+        elif not (has_value := len(fields) > 2):
             raise ModelError("the bound has no value")
-        if len(fields) == 3:
-            self._only_vector("BOUNDS", fields[1])
-        variable = listing.variable(fields[-1])
+        value = number(fields.pop()) if has_value else math.inf
+        if len(fields) == 3 and not self._is_first_vector("BOUNDS", fields[1]):
+            return
+        variable = listing.mentioned(fields[-1], self._line)
+        if kind in ("SC", "SI") and value == 0:
+            value = math.inf
+            listing.doubt(
+                "SC", self._line, "a semi-continuous bound of 0 was taken as none; some solvers fix the variable"
+            )
         if kind in ("LO", "LI", "FX"):
             listing.lower[variable] = value
         if kind in ("UP", "UI", "FX", "SC", "SI"):
@@ -200,33 +236,41 @@ class _Reader:
             listing.make_binary(variable)
         if kind in ("UP", "UI") and value < 0:
             self._negative_uppers[variable] = self._line
-        if kind not in ("LO", "LI", "FX", "UP", "UI", "SC", "SI", *_VALUELESS_BOUNDS):
-            raise ModelError(f"{kind[:40]!r} is no kind of bound")
 
-    def _ordered_set(self, fields: list[str]) -> None:
-        listing = self._listing
-        if fields and fields[0].upper() in ("S1", "S2") and (len(fields) > 2 or fields[0] not in listing.index):
-            listing.ordered_sets.append((int(fields[0][1]), []))
-            return
-        fields = fields[0].rsplit(":", 1) if len(fields) == 1 else fields[-2:]
-        if not listing.ordered_sets or not fields:
-            raise ModelError("S1 or S2 is expected")
-        members = listing.ordered_sets[-1][1]
-        members.append((_number(fields[1]) if fields[1:] else len(members), listing.variable(fields[0])))
+    def _ends_with_a_value(self, fields: list[str]) -> bool:
+        """Where the vector's name and the value are both optional: whether three fields lack the name."""
+        index = self._listing.index
+        if fields[1] not in index or not is_number(fields[2]):
+            return False
+        return fields[2] not in index or (self._vectors.get("BOUNDS") != fields[1] and not self._text[4:12].strip())
 
     def _indicator(self, fields: list[str]) -> None:
-        _expect(fields, 4)
-        if fields[0].upper() != "IF" or _number(fields[3]) not in (0, 1):
+        expect(fields, 4)
+        if fields[0].upper() != "IF" or number(fields[3]) not in (0, 1):
             raise ModelError("IF, a row, a variable and 0 or 1 are expected")
-        self._row(fields[1]).switch = self._listing.variable(fields[2]), _number(fields[3]) == 1
+        row = self._row(fields[1])
+        if row.switch or self._rows[fields[1]][0] == "N":
+            raise ModelError(f"the row {fields[1][:40]!r} has an indicator already, or is of the kind N")
+        row.switch = self._listing.mentioned(fields[2], self._line), number(fields[3]) == 1
 
     def _entry(self, fields: list[str]) -> None:
-        _expect(fields, 3)
-        pair, entries = (self._listing.variable(fields[0]), self._listing.variable(fields[1])), self._matrices[-1][3]
-        entries[pair] = entries.get(pair, 0.0) + _number(fields[2])
+        expect(fields, 3)
+        x, y = (self._listing.mentioned(name, self._line) for name in fields[:2])
+        pair, entries = (x, y), self._matrices[-1][3]
+        if pair in entries:
+            self._listing.doubt("entry", self._line, "a second entry for this product was added to the first")
+        entries[pair] = entries.get(pair, 0.0) + number(fields[2])
 
     def _finish(self) -> Listing:
         listing = self._listing
+        if self._objective_line and self._rows.get(self._objective_name or "", ("", None))[1] is not listing.objective:
+            self._line = self._objective_line
+            raise ModelError(
+                f"OBJNAME must come before the ROWS, and name one of the kind N, not {self._objective_name!r}"
+            )
+        if self._sense_comment and not self._has_sense:
+            listing.sense = -1.0
+            listing.doubt("sense", self._sense_comment, "this comment was taken as OBJSENSE MAX; most solvers minimise")
         for section, self._line, row, entries in self._matrices:  # noqa: B020
             self._add_matrix(section, row, entries)
         for name, (kind, row) in self._rows.items():
@@ -239,16 +283,16 @@ class _Reader:
         for variable, line in self._negative_uppers.items():
             if variable not in listing.lower:
                 listing.lower[variable] = -math.inf
-                if listing.is_new_reading("negative upper"):
-                    message = "a negative upper bound comes without a lower one, which was taken as -infinity"
-                    tell_reading(line, f"{message}; some solvers keep 0. Add MI or LO to say which")
+                message = "a negative upper bound comes without a lower one, which was taken as -infinity"
+                listing.doubt("negative upper", line, f"{message}; some solvers keep 0. Add MI or LO to say which")
         for variable, line in self._marked.items():
             listing.integer.add(variable)
             if variable not in listing.lower and variable not in listing.upper:
                 listing.upper[variable] = 1.0
-                if listing.is_new_reading("marked"):
-                    message = "an integer has no bounds, and was taken as binary"
-                    tell_reading(line, f"{message}; some solvers give it no upper bound. Add PL or BV to say which")
+                message = "an integer has no bounds, and was taken as binary"
+                listing.doubt(
+                    "marked", line, f"{message}; some solvers give it no upper bound. Add PL or BV to say which"
+                )
         return listing
 
     def _add_matrix(self, section: str, row: Row, entries: dict[tuple[int, int], float]) -> None:
@@ -260,9 +304,12 @@ class _Reader:
                 other = 1.0
             elif not all(mirrored):
                 raise ModelError(f"{section} has entries of both triangles, but is not symmetric; give one triangle")
-            elif self._listing.is_new_reading("both triangles"):
+            else:
                 message = f"{section} has both triangles, and was read as a whole matrix, like QMATRIX"
-                tell_reading(self._line, f"{message}; some solvers count each product twice")
+                self._listing.doubt("triangles", self._line, f"{message}; some solvers count each product twice")
+        elif section == "QMATRIX" and any(value and (y, x) not in entries for (x, y), value in entries.items()):
+            message = "QMATRIX lacks a triangle, and was read as written, so its products count half"
+            self._listing.doubt("triangles", self._line, f"{message}; QUADOBJ is the section for one triangle")
         row.products += [(x, y, value * (diagonal if x == y else other)) for (x, y), value in entries.items()]
 
 

@@ -14,9 +14,11 @@ from cutclient.errors import ModelError
 from cutclient.model.dag import ONE, Dag, Linear, add_into, combine
 from cutclient.model.program import OrderedSet, Program
 from cutclient.model.reading.files import unused_name
+from cutclient.model.reading.nl_logic import Logic
 from cutclient.model.reading.nl_operators import LISTS, MACROS, OPERATORS, PIECEWISE, REFUSED
 from cutclient.model.reading.nl_sources import HEADER_LINES, Binary, Text
 from cutclient.model.reading.prefix import Token, assemble
+from cutclient.model.reading.quadratic import TIED_WEIGHTS, ordered_set, tell_reading
 from cutserver.arrays import bounds
 
 # The variable for the nonlinear part of the objective, or else for its constant, is named as SCIP names it.
@@ -32,6 +34,7 @@ class Header(NamedTuple):
     kinds: str  # by variable: x, b or i for continuous, binary or integer
     entries: int  # in the segments J and G together
     big_endian: bool
+    logical_constraints: int
 
 
 def read_header(lines: Sequence[str], size: int) -> Header:
@@ -40,10 +43,8 @@ def read_header(lines: Sequence[str], size: int) -> Header:
     if len(lines) < HEADER_LINES or lines[0][:1] not in ("g", "b") or len(rows[1]) < 9 or len(rows[7]) < 8:
         raise ModelError("it is truncated, or is no .nl file: its header is incomplete")
     variables, constraints, objectives = rows[1][:3]
-    if max(variables, constraints) > size:
+    if max(variables, constraints, objectives, rows[1][5]) > size:
         raise ModelError("it is truncated: it has fewer segments than its header promises")
-    if objectives > 1:
-        raise ModelError(f"it has {objectives} objectives; only one can be solved")
     in_constraints, in_objectives, in_both = rows[4][:3]
     binary, integer, *nonlinear = rows[6][:5]
     # The nonlinear variables come in three groups, each with its integers last.
@@ -54,7 +55,8 @@ def read_header(lines: Sequence[str], size: int) -> Header:
             raise ModelError("the counts of variables in its header contradict each other")
         kinds += "x" * (end - count - len(kinds)) + letter * count
     options = rows[0][1 : 1 + rows[0][0]]
-    return Header(options, variables, constraints, objectives, kinds, rows[7][0] + rows[7][1], rows[5][2] == 2)
+    entries = rows[7][0] + rows[7][1]
+    return Header(options, variables, constraints, objectives, kinds, entries, rows[5][2] == 2, rows[1][5])
 
 
 def read_nl(content: str | bytes, names: list[str] | None, clock: Clock) -> Program:
@@ -72,12 +74,16 @@ class _Reader:
         self._dag = Dag(header.variables + 1)  # The last is the carrier, which may turn out not to be needed.
         self._defined: dict[int, Linear] = {}
         self._bodies: list[Linear] = [{} for _ in range(header.constraints)]
+        self._conditions: list[Linear] = []  # the logical constraints
+        self._logic = Logic()
+        self._macros = MACROS | self._logic.macros
         self._cost: Linear = {}
         self._curved_cost: Linear | None = None
         self._constant_cost, self._sense = 0.0, 1.0
         self._limits: dict[str, np.ndarray] = {}  # by "r" and "b"
         self._start: dict[int, float] = {}
         self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)  # of variables
+        self._places: dict[str, str] = {}  # of the suffixes that give ordered sets
         self._seen: set[tuple[str, int]] = set()
         self._entries = self._tokens = 0
 
@@ -92,14 +98,15 @@ class _Reader:
         except ValueError:
             raise ModelError(f"{self._source.place}: a number is expected") from None
         header = self._header
-        counts = {"C": header.constraints, "O": header.objectives, "r": min(header.constraints, 1)}
-        promised = {
-            (letter, at) for letter, count in (counts | {"b": min(header.variables, 1)}).items() for at in range(count)
-        }
+        counts = {"C": header.constraints, "O": header.objectives, "L": header.logical_constraints}
+        counts |= {"r": min(header.constraints, 1), "b": min(header.variables, 1)}
+        promised = {(letter, at) for letter, count in counts.items() for at in range(count)}
         if not promised <= self._seen or self._entries < header.entries:
             raise ModelError("it is truncated: it has fewer segments than its header promises")
         if names is not None and len(names) < header.variables:
             raise ModelError(f"the .col file beside it has {len(names)} names for {header.variables} variables")
+        if header.objectives > 1:
+            tell_reading(2, f"it has {header.objectives} objectives, and only the first was taken")
         return self._program(
             names[: header.variables] if names else [f"{kind}{at}" for at, kind in enumerate(header.kinds)]
         )
@@ -108,19 +115,16 @@ class _Reader:
         source, header = self._source, self._header
         if letter == "C":
             add_into(self._bodies[self._once(letter, header.constraints)], self._expression())
+        elif letter == "L":
+            self._once(letter, header.logical_constraints)
+            self._conditions.append(self._logic.truth(self._dag, self._expression()))
         elif letter == "O":
-            self._once(letter, header.objectives)
-            self._sense = -1.0 if source.integer() else 1.0
-            tokens, value = self._tokens, self._expression()
-            if self._tokens == tokens + 1 and set(value) <= {ONE}:
-                self._constant_cost = value.get(ONE, 0.0)
-            else:
-                self._curved_cost = value
+            self._objective()
         elif letter in "JG":
             index = self._once(letter, header.constraints if letter == "J" else header.objectives)
             entries = self._pairs(source.integer(), header.variables)
             self._entries += len(entries)
-            for variable, weight in entries:
+            for variable, weight in entries if letter == "J" or index == 0 else ():
                 add_into(self._bodies[index] if letter == "J" else self._cost, {variable: weight})
         elif letter == "V":
             index, count, _ = source.integer(), source.integer(), source.integer()
@@ -143,8 +147,19 @@ class _Reader:
         elif letter == "S":
             self._suffix()
         else:
-            what = {"F": "an imported function", "L": "a logical constraint"}.get(letter)
-            raise ModelError(f"{what} cannot be solved here" if what else f"{letter!r} begins no segment")
+            what = "an imported function cannot be solved here"
+            raise ModelError(what if letter == "F" else f"{letter!r} begins no segment")
+
+    def _objective(self) -> None:
+        index, is_maximised = self._once("O", self._header.objectives), self._source.integer()
+        tokens, value = self._tokens, self._expression()
+        if index:
+            return
+        self._sense = -1.0 if is_maximised else 1.0
+        if self._tokens == tokens + 1 and set(value) <= {ONE}:
+            self._constant_cost = value.get(ONE, 0.0)
+        else:
+            self._curved_cost = value
 
     def _once(self, letter: str, count: int) -> int:
         index = self._index(count)
@@ -181,9 +196,14 @@ class _Reader:
         source = self._source
         kind, count, name = source.integer(), source.integer(), source.word()
         is_real, of_variables = kind & 4, kind & 3 == 0
+        gives_sets = of_variables and name in ("sosno", "sos")
+        if gives_sets:
+            self._places[name] = source.place
         for _ in range(count):
             index = self._index(self._header.variables if of_variables else math.inf)
             value = self._number() if is_real else source.integer()
+            if gives_sets and self._suffixes[name].get(index, value) != value:
+                raise ModelError(f"the suffix {name} puts the variable v{index} in two sets")
             if of_variables:
                 self._suffixes[name][index] = value
 
@@ -195,7 +215,7 @@ class _Reader:
         return self._defined[index]
 
     def _expression(self) -> Linear:
-        return assemble(self._dag, self._token, MACROS)
+        return assemble(self._dag, self._token, self._macros)
 
     def _token(self) -> Token:
         source = self._source
@@ -247,7 +267,8 @@ class _Reader:
         box, sides = (self._limits.get(letter, np.zeros(0)).reshape(-1, 2) for letter in "br")
         kinds = np.array(list(self._header.kinds), str)
         box[kinds == "b"] = np.column_stack([box[:, 0].clip(0, None), box[:, 1].clip(None, 1)])[kinds == "b"]
-        bodies, integer = self._bodies, kinds != "x"
+        bodies, integer = self._bodies + self._conditions, kinds != "x"
+        sides = np.vstack([sides, *[(1.0, math.inf)] * len(self._conditions)])
         if self._constant_cost:
             names, integer = [*names, unused_name(_CONSTANT_CARRIER, names)], np.append(integer, False)
             box = np.vstack([box, (self._constant_cost,) * 2])
@@ -279,12 +300,24 @@ class _Reader:
         return program
 
     def _ordered_sets(self) -> list[OrderedSet]:
-        """The suffix sosno names a variable's set, negative for the order 2, and ref gives its place there."""
-        members = defaultdict(list)
-        for variable, number in self._suffixes["sosno"].items():
-            members[number].append((self._suffixes["ref"].get(variable, 0.0), variable))
-        members.pop(0, None)
-        return [
-            OrderedSet(1 if number > 0 else 2, tuple(variable for _, variable in sorted(listed)))
-            for number, listed in members.items()
-        ]
+        """The suffix sosno names a variable's set, negative for the order 2, and ref gives its place there.
+
+        The suffixes sos and sosref do the same for the sets, all of the order 2, of a piecewise-linear term.
+        """
+        sets = []
+        for suffix, weights in (("sosno", self._suffixes["ref"]), ("sos", self._suffixes["sosref"])):
+            members, doubt = defaultdict(list), ""
+            for variable, number in sorted(self._suffixes[suffix].items()):
+                members[number].append((weights.get(variable, 0.0), variable))
+            members.pop(0, None)
+            for number, listed in members.items():
+                order = 1 if number > 0 and suffix == "sosno" else 2
+                is_tied = order == 2 and len({weight for weight, _ in listed}) < len(listed)
+                if is_tied and suffix == "sos":
+                    doubt = "a set of the suffix sos was left out, because sosref gives its members no order"
+                    continue
+                doubt = TIED_WEIGHTS if is_tied else doubt
+                sets.append(ordered_set(order, listed))
+            if doubt:
+                tell_reading(self._places[suffix], doubt)
+        return sets

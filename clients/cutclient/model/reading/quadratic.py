@@ -15,6 +15,7 @@ from cutclient.model.reading.files import unused_name
 from cutserver.arrays import as_bound, bounds
 
 ROWS_A_CHECK = 2000  # of the clock
+TIED_WEIGHTS = "members of an ordered set have the same weight, and were taken in the order in which they come"
 
 
 class AmbiguousFile(UserWarning):
@@ -41,24 +42,36 @@ class Listing:
         self.semicontinuous: set[int] = set()
         self.objective, self.sense = Row(), 1.0
         self.rows: list[Row] = []
-        self.ordered_sets: list[tuple[int, list[tuple[float, int]]]] = []  # the order, and each weight and variable
-        self._readings: set[str] = set()
+        # The order, each weight and variable, and the line.
+        self.ordered_sets: list[tuple[int, list[tuple[float, int]], int]] = []
+        self._doubts: dict[str, tuple[int, str]] = {}  # by topic
 
     def variable(self, name: str) -> int:
         return self.index.setdefault(name, len(self.index))
+
+    def mentioned(self, name: str, line: int) -> int:
+        """A variable in a bound, a list or a set. Writers put unused ones there, but so does a slip of the pen."""
+        if name not in self.index:
+            self.doubt(
+                "new", line, f"{name[:40]!r} is in no row and not in the objective, and was taken as a new variable"
+            )
+        return self.variable(name)
 
     def make_binary(self, variable: int) -> None:
         self.integer.add(variable)
         self.lower[variable] = max(self.lower.get(variable, 0.0), 0.0)
         self.upper[variable] = min(self.upper.get(variable, 1.0), 1.0)
 
-    def is_new_reading(self, topic: str) -> bool:
-        """Each kind of ambiguity is told once."""
-        new = topic not in self._readings
-        self._readings.add(topic)
-        return new
+    def doubt(self, topic: str, line: int, message: str) -> None:
+        """The first doubt of each kind is told, once the file has been read."""
+        self._doubts.setdefault(topic, (line, message))
 
     def program(self, clock: Clock) -> Program:
+        for order, listed, line in self.ordered_sets:
+            if order == 2 and len({weight for weight, _ in listed}) < len(listed):
+                self.doubt("ties", line, TIED_WEIGHTS)
+        for line, message in sorted(self._doubts.values()):
+            tell_reading(line, message)
         names = list(self.index)
         if self.objective.products:
             carrier = len(names)
@@ -95,7 +108,7 @@ class Listing:
             bodies,
             bounds(np.array([row.least for row in plain], float), "a lower side"),
             bounds(np.array([row.most for row in plain], float), "an upper side"),
-            [OrderedSet(order, tuple(member for _, member in sorted(listed))) for order, listed in self.ordered_sets],
+            [ordered_set(order, listed) for order, listed, _ in self.ordered_sets],
             indicators,
         )
         for variable in sorted(self.semicontinuous):
@@ -103,5 +116,11 @@ class Listing:
         return program
 
 
-def tell_reading(line: int, message: str) -> None:
-    warnings.warn(f"line {line}: {message}", AmbiguousFile, stacklevel=2)
+def ordered_set(order: int, listed: list[tuple[float, int]]) -> OrderedSet:
+    """From weights and variables."""
+    return OrderedSet(order, tuple(member for _, member in sorted(listed, key=lambda pair: pair[0])))
+
+
+def tell_reading(place: int | str, message: str) -> None:
+    """The place is a line's number, or words."""
+    warnings.warn(f"{f'line {place}' if isinstance(place, int) else place}: {message}", AmbiguousFile, stacklevel=2)
