@@ -1,5 +1,6 @@
 """The C++ client and the Cbc generator, built once and run against real servers."""
 
+import gzip
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import trustme
 
 from benchmarks import linear_models
 from examples.server import LocalServer
+from model_texts import TEXTS, WORDS, lp
 from programs import run, tool
 from servers import freeze
 
@@ -18,6 +20,35 @@ find_package(cutclient REQUIRED)
 add_executable(user {source})
 target_link_libraries(user cutclient::cbc)
 """
+# By the name of a text: words of its refusal.
+REFUSED = {
+    "a difference without spaces": "hyphen",
+    "nothing but tight differences": "hyphen",
+    "a heading that is also a variable": "the name of a section",
+    "bounds that is also a variable": "line 3",
+    "a set with negative members": "may be negative",
+    "an LP indicator": "indicator",
+    "an LP square": "squares",
+    "an indented comment": "line 10",
+    "members after all headings": "line 17",
+    "an indicator with a range": "indicator",
+    "a quadratic row": "products",
+    "a semi-continuous column": "semi-continuous",
+}
+HARD_SETS = {
+    "a set on which Cbc's default branching crashes": lp(
+        "min| 6 a + 5 b - 3 c + 4 d + 4 e|st| 2 a + 6 b + 3 c + 3 d + e <= 25| -2 a + 5 b - 2 c + 4 d - 3 e = 6"
+        "|bounds| a <= 1| c <= 1| e <= 4|general| b d|sos| s: S1:: d:0 e:1 c:2 a:3|end",
+        46 / 3,
+    ),
+    "a set whose optimum Cbc's preprocessing loses": lp(
+        "max| o: -4 x0 +3 x1 +2 x2 +6 x3 +3 x4 + 3|st| a: +1 x0 +5 x1 +2 x2 +4 x3 +4 x4 <= 22"
+        "| b: -2 x0 +0 x1 -3 x2 +0 x3 +1 x4 <= 8"
+        "|bounds| 0 <= x0 <= 4| 0 <= x1 <= 4| 0 <= x2 <= 4| 0 <= x3 <= 1| 0 <= x4 <= inf"
+        "|general| x0| x1| x3| x4|sos| s: S1:: x1:0 x0:1 x3:2 x2:3|end",
+        21,
+    ),
+}
 
 
 def cbc(program, address, path, *words, **settings):
@@ -27,6 +58,40 @@ def cbc(program, address, path, *words, **settings):
     found = dict(zip(words[::2], words[1::2], strict=True))
     assert found["status"] == "optimal"
     return round(float(found["objective"])), int(found["cuts"]) > 0, done.stderr
+
+
+def check_reading(program, folder, reported, subtests):
+    def answer(path):
+        """The optimum or None, and what is said beside it."""
+        done = subprocess.run([program, "none", path], capture_output=True, text=True, timeout=120, check=False)
+        if done.returncode:
+            assert (done.returncode, done.stderr.count("\n"), done.stdout) == (2, 1, "")
+            return None, done.stderr
+        _, status, _, best, *_ = done.stdout.splitlines()[-1].split()
+        assert status == "optimal"
+        return float(best), done.stderr
+
+    for name, (suffix, text, best, line) in (TEXTS | HARD_SETS).items():
+        with subtests.test("cbc_solve solves what the file says, or refuses it", name=name):
+            (path := folder / f"text{suffix}").write_text(text)
+            found, said = answer(path)
+            if name in REFUSED:
+                assert (found, REFUSED[name] in said) == (None, True)
+            elif found is None:
+                assert "line " in said
+                assert line or name.split()[0] in WORDS
+            else:
+                assert (found, bool(said)) == (pytest.approx(best), bool(line))
+
+    with subtests.test("cbc_solve keeps the sense, and refuses products and semi-continuous variables"):
+        assert answer(reported / "cbc/objsense.mps") == (3, "")
+        assert "line 17: Cbc cannot solve a model with products" in answer(reported / "cbc/quadobj.mps")[1]
+        assert "line 8: at 'x', semi-continuous" in answer(reported / "cbc/semicontinuous.lp")[1]
+
+    for name, best in (("lazy_level.lp", 5), ("set_named_s1.mps", -4), ("bv_without_vector_name.mps", 0)):
+        with subtests.test("cbc_solve reads a gzipped file", name=name):
+            (path := folder / f"{name}.gz").write_bytes(gzip.compress((reported / name).read_bytes()))
+            assert answer(path) == (best, "")
 
 
 def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
@@ -42,6 +107,8 @@ def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
     run(tool("cmake"), "-S", user, "-B", user, f"-DCMAKE_PREFIX_PATH={prefix}")
     run(tool("cmake"), "--build", user)
     program = user / "user"
+
+    check_reading(program, tmp_path, pytestconfig.rootpath / "tests/data/reported", subtests)
 
     with subtests.test("the example closes the root gap"):
         bounds = [float(line.split()[-1]) for line in run(build / "root_loop", server.address).splitlines()]

@@ -13,6 +13,7 @@
 #include <iterator>
 
 #include "cbc_generator.h"
+#include "model_file.h"
 
 namespace {
 
@@ -28,9 +29,8 @@ std::string Content(const std::string& path) {
 int Run(const std::string& address, const std::string& path, std::vector<const char*> words) {
   if (Content(path).empty()) throw std::runtime_error(path + " is empty");
   OsiClpSolverInterface solver;
-  const bool is_lp = path.size() > 3 && strcasecmp(path.c_str() + path.size() - 3, ".lp") == 0;
-  if (is_lp ? solver.readLp(path.c_str()) : solver.readMps(path.c_str(), "")) {
-    throw std::runtime_error("cannot read " + path);
+  for (const std::string& warning : cutclient::LoadModelFile(path, solver)) {
+    std::fprintf(stderr, "cbc_solve: warning: %s\n", warning.c_str());
   }
   CbcModel model(solver);
   CbcSolverUsefulData data;
@@ -45,6 +45,8 @@ int Run(const std::string& address, const std::string& path, std::vector<const c
     }
     report = cutclient::AddToCbc(model, cutclient::Connect(address, tls), Setting("CUTCLIENT_TOKEN"), patience);
   }
+  // With ordered sets, Cbc 2.10's preprocessing loses solutions, and its branching by pseudo-costs can crash.
+  if (solver.numberSOS()) words.insert(words.begin(), {"-preprocess", "off", "-trust", "0"});
   words.insert(words.begin(), "cbc_solve");
   words.insert(words.end(), {"-solve", "-quit"});
   CbcMain1(words.size(), words.data(), model, [](CbcModel*, int) { return 0; }, data);

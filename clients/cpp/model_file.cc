@@ -1,0 +1,104 @@
+#include "model_file.h"
+
+#include <CoinFileIO.hpp>
+#include <CoinPackedMatrix.hpp>
+#include <cmath>
+#include <memory>
+#include <regex>
+#include <stdexcept>
+
+#include "listing.h"
+
+namespace cutclient {
+namespace {
+
+std::vector<std::string> Lines(const std::string& path) {
+  const std::unique_ptr<CoinFileInput> file(CoinFileInput::create(path));
+  std::string text;
+  char block[1 << 16];
+  for (int size; (size = file->read(block, sizeof block)) > 0;) text.append(block, size);
+  if (text.find('\0') != std::string::npos) throw std::runtime_error("it is not text in UTF-8");
+  std::vector<std::string> lines(1);
+  for (size_t at = text.rfind("\xEF\xBB\xBF", 0) == 0 ? 3 : 0; at < text.size(); ++at) {
+    if (text[at] != '\n' && text[at] != '\r') {
+      lines.back() += text[at];
+    } else if (text.compare(at, 2, "\r\n") != 0) {
+      lines.emplace_back();
+    }
+  }
+  return lines;
+}
+
+double AsLimit(double value) { return std::abs(value) < 1e20 ? value : std::copysign(COIN_DBL_MAX, value); }
+
+void LoadSets(const std::vector<reading::OrderedSet>& sets, OsiClpSolverInterface& solver) {
+  std::vector<char> orders;
+  std::vector<int> starts{0}, variables;
+  std::vector<double> weights;
+  for (const auto& set : sets) {
+    if (static_cast<int>(set.members.size()) <= set.order) continue;
+    for (const auto& [weight, variable] : set.members) {
+      // Cbc branches on a set by lowering upper bounds to 0, which leaves a negative value possible.
+      if (solver.getColLower()[variable] < 0) {
+        throw std::runtime_error(solver.getColName(variable) + " is in an ordered set and may be negative");
+      }
+      weights.push_back(weight);
+      variables.push_back(variable);
+    }
+    orders.push_back(set.order);
+    starts.push_back(variables.size());
+  }
+  if (!orders.empty()) solver.setSOSData(orders.size(), orders.data(), starts.data(), variables.data(), weights.data());
+}
+
+void Load(const reading::Listing& listing, OsiClpSolverInterface& solver) {
+  const int size = listing.columns.size(), height = listing.rows.size();
+  std::vector<double> lower, upper, cost(size), least, most, weights;
+  std::vector<int> rows, columns;
+  for (const auto& column : listing.columns) {
+    lower.push_back(AsLimit(column.lower.value_or(0)));
+    upper.push_back(AsLimit(column.upper.value_or(reading::kInfinity)));
+  }
+  for (const auto& [variable, weight] : listing.objective.weights) cost[variable] = weight;
+  for (const auto& row : listing.rows) {
+    for (const auto& [variable, weight] : row.weights) {
+      if (weight == 0) continue;
+      rows.push_back(least.size());
+      columns.push_back(variable);
+      weights.push_back(weight);
+    }
+    least.push_back(AsLimit(row.least));
+    most.push_back(AsLimit(row.most));
+  }
+  CoinPackedMatrix matrix(true, rows.data(), columns.data(), weights.data(), weights.size());
+  matrix.setDimensions(height, size);
+  solver.loadProblem(matrix, lower.data(), upper.data(), cost.data(), least.data(), most.data());
+  solver.setObjSense(listing.sense);
+  solver.setDblParam(OsiObjOffset, -listing.constant);
+  solver.setIntParam(OsiNameDiscipline, 1);
+  for (int at = 0; at < size; ++at) {
+    solver.setColName(at, listing.columns[at].name);
+    if (listing.columns[at].is_integer) solver.setInteger(at);
+  }
+  for (int at = 0; at < height; ++at) {
+    solver.setRowName(at, listing.rows[at].name.empty() ? "cons" + std::to_string(at) : listing.rows[at].name);
+  }
+  LoadSets(listing.sets, solver);
+}
+
+}  // namespace
+
+std::vector<std::string> LoadModelFile(const std::string& path, OsiClpSolverInterface& solver) {
+  const bool is_lp = std::regex_search(reading::Lower(path), std::regex(R"(\.lp(\.gz|\.bz2)?$)"));
+  try {
+    const reading::Listing listing = (is_lp ? reading::ReadLp : reading::ReadMps)(Lines(path));
+    Load(listing, solver);
+    std::vector<std::string> warnings;
+    for (const auto& [topic, message] : listing.doubts) warnings.push_back(message);
+    return warnings;
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error("cannot read " + path + ": " + error.what());
+  }
+}
+
+}  // namespace cutclient
