@@ -9,7 +9,8 @@ import pytest
 from cutclient import ModelError, read, solve
 from model_texts import TEXTS
 
-AMBIGUOUS = Path(__file__).parents[2] / "data/reported/ambiguous"
+REPORTED = Path(__file__).parents[2] / "data/reported"
+AMBIGUOUS = REPORTED / "ambiguous"
 
 
 def best_and_lines(path):
@@ -37,6 +38,14 @@ def test_a_file_gets_its_value_and_a_word_only_about_a_doubtful_line(name, tmp_p
     suffix, text, best, line = TEXTS[name]
     (path := tmp_path / f"model{suffix}").write_text(text)
     assert best_and_lines(path) == (pytest.approx(best, abs=1e-4), [line] if line else [])
+
+
+@pytest.mark.parametrize(
+    ("name", "best"), [("variable_named_end.lp", 5.5), ("bv_without_vector_name.mps", 0), ("lazy_level.lp", 5)]
+)
+def test_a_reported_file_outside_the_index_gets_its_value(name, best):
+    """The index's judge reads with SCIP, which misreads the first two. The third shares its stem with another."""
+    assert best_and_lines(REPORTED / name) == (pytest.approx(best), [])
 
 
 def test_names_with_hyphens_get_one_warning():
