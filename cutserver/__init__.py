@@ -5,7 +5,7 @@ from cutserver.options import BranchingRule, Estimators, Family, Options
 from cutserver.problem import Expressions, Monomials, Operator, Problem, Products, Quadratics, Rows
 from cutserver.result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BranchingRule",
     "CutServerError",

@@ -20,7 +20,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: cutserver
-          image: cutserver:0.2.0 # build it, push it to your registry, and name it here
+          image: cutserver:0.3.0 # build it, push it to your registry, and name it here
           env:
             - { name: CUTSERVER_METRICS, value: "0.0.0.0:9090" }
             - { name: CUTSERVER_MAX_MEMORY_BYTES, value: "2500000000" } # The default, 8 GiB, is over the limit below.

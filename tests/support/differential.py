@@ -1,4 +1,4 @@
-"""Random small models of every kind, by plain SCIP, `strengthen`, `bnb` and subdivision. No bound may pass a solution.
+"""Random small models, by SCIP, `strengthen`, `scip`, `bnb` and subdivision. No bound may pass a solution.
 
 python tests/support/differential.py COUNT [FIRST_SEED]
 """
@@ -18,7 +18,7 @@ from cutclient.model.rewriting.core import to_core
 from cutclient.primal.search import PrimalSearch
 from cutclient.scip import strengthen
 
-_NODES, _SECONDS = 100, 2
+_SECONDS = 1  # and no node limit, which would switch off some of what users get
 
 
 def build(seed, variable, functions):
@@ -60,7 +60,7 @@ def _by_scip(seed, service):
     )
     for body in (*bodies, objective - model.addVar(lb=None, obj=1)):
         model.addCons(body <= 0)
-    model.setParams({"limits/totalnodes": _NODES, "limits/time": _SECONDS, "limits/gap": 1e-4})
+    model.setParams({"limits/time": _SECONDS, "limits/gap": 1e-4})
     if service:
         strengthen(model, service)
     model.optimize()
@@ -85,11 +85,12 @@ def contradictions(seed, service):
     )
     model.add([body <= 0 for body in bodies])
     model.minimize(objective)
-    ours = solve(model, "bnb", server=service, node_limit=_NODES, time_limit=_SECONDS)
     program = program_of(model)
-    bound = np.inf if ours.status == "infeasible" else -np.inf if ours.bound is None else ours.bound
     answers = {"plain": _by_scip(seed, None), "strengthen": _by_scip(seed, service)}
-    answers["bnb"] = bound, ours.solution and ours.solution[xs]
+    for solver in ("scip", "bnb"):
+        ours = solve(model, solver, server=service, time_limit=_SECONDS)
+        bound = np.inf if ours.status == "infeasible" else -np.inf if ours.bound is None else ours.bound
+        answers[solver] = bound, ours.solution and ours.solution[xs]
     answers["direct"] = _by_subdivision(program)
     with np.errstate(all="ignore"):
         checked = [

@@ -97,11 +97,12 @@ def solve(
     )
     with ExitStack() as stack:
         service = None
-        if solver != "scip-alone" and (server or record):
+        if solver != "scip-alone" and server:
             service = stack.enter_context(
                 connect(server, timeout=job.timeout, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
             )
-            service = stack.enter_context(Recorder(service, record)) if record else service
+        if solver != "scip-alone" and record and (service := service or job.embedded_service()):
+            service = stack.enter_context(Recorder(service, record))
         stack.enter_context(redirected(1, 2))  # SCIP answers Ctrl-C on standard output.
         outcome = job.run(service, stack.enter_context(_live_progress()))
     print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))

@@ -1,5 +1,6 @@
 """SCIP's settings and modes, and its signals."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_int, c_void_p, cast
@@ -10,6 +11,7 @@ from pyscipopt import SCIP_STAGE
 from cutclient.libscip.library import check, library
 from cutserver.arrays import as_bound
 
+_COARSEST_TICK = 0.02  # seconds
 _PRESOLVE_STAGES = (SCIP_STAGE.INITPRESOLVE, SCIP_STAGE.PRESOLVING, SCIP_STAGE.EXITPRESOLVE)
 _CopyCallback = CFUNCTYPE(c_int, c_void_p, c_void_p)
 
@@ -62,16 +64,26 @@ def before_each_copy(scip: int, separator: str, action: Callable[[], None]) -> A
 
 @contextmanager
 def off_the_clock(scip: int) -> Iterator[None]:
-    """SCIP's clock counts its starts: a solve starts it, and presolve starts it once more."""
-    calls = library()
-    starts = 2 if calls.SCIPgetStage(scip) in _PRESOLVE_STAGES else 1
-    for _ in range(starts):
+    """SCIP's clock counts its starts. Presolve starts it once more, unless the user called presolve alone."""
+    calls, starts = library(), 1
+    check(calls.SCIPstopSolvingTime(scip), "stop its clock")
+    if calls.SCIPgetStage(scip) in _PRESOLVE_STAGES and _is_ticking(scip):
         check(calls.SCIPstopSolvingTime(scip), "stop its clock")
+        starts = 2
     try:
         yield
     finally:
         for _ in range(starts):
             check(calls.SCIPstartSolvingTime(scip), "start its clock")
+
+
+def _is_ticking(scip: int) -> bool:
+    """It waits busily, since the clock may count CPU time."""
+    before, end = library().SCIPgetSolvingTime(scip), time.process_time() + _COARSEST_TICK
+    while time.process_time() < end:
+        if library().SCIPgetSolvingTime(scip) > before:
+            return True
+    return False
 
 
 def print_errors_plainly() -> None:

@@ -85,6 +85,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the argum
     "SCIPconshdlrNeedsCons": (_BOOL, _P),
     "SCIPconshdlrSetNeedsCons": (None, _P, _BOOL),
     "SCIPconshdlrGetNConss": (_INT, _P),
+    "SCIPgetSolvingTime": (_REAL, _P),
     "SCIPgetStage": (_INT, _P),
     "SCIPpressedCtrlC": (_BOOL, _P),
     "SCIPgetNOrigVars": (_INT, _P),

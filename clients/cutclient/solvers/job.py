@@ -78,6 +78,14 @@ class Job:
                 lambda: program_of(model) if isinstance(model, Model) else read_program(Path(model), clock)
             )
 
+    def embedded_service(self) -> Service | None:
+        """For a caller that needs it before the solve. None if the time runs out first."""
+        try:
+            return Start(None).wait(self._run)
+        except Stop as stop:
+            self._run.note(stop)
+            return None
+
     def run(self, service: Service | None, progress: Progress | None) -> Outcome:
         """Without a service, the engine runs in this process. `scip` loads it only if it has need of it."""
         run, program, watchdog = self._run, self.program, Watchdog(self._run)

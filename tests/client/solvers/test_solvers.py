@@ -19,6 +19,7 @@ from models import branching_model
 
 OURS = ("bnb", "scip-conshdlr")
 ALL = (*OURS, "scip")
+_PATIENCE = 120  # seconds. A node limit would switch off the direct searches and the turns that users get.
 
 
 def assert_optimal(outcome, value):
@@ -37,15 +38,16 @@ def index(folder):
 )
 def test_pooling_optima_are_proved_through_a_real_server(shared, server, solver, name):
     folder = shared / "instances/minlplib"
-    outcome = solve(folder / f"{name}.nl", solver, server=server.address, node_limit=20_000)
+    outcome = solve(folder / f"{name}.nl", solver, server=server.address, time_limit=_PATIENCE)
     assert_optimal(outcome, float(index(folder)[f"{name}.nl"]["best_objective"]))
     assert outcome.cuts["mccormick"] > 0
 
 
 @pytest.mark.parametrize("solver", ALL)
-def test_every_hard_case_gets_its_listed_status_and_value(shared, solver):
-    for name, row in index(shared / "cases").items():
-        outcome = solve(shared / "cases" / name, solver, node_limit=20_000)
+def test_every_hard_case_gets_its_listed_status_and_value(pytestconfig, solver):
+    folder = pytestconfig.rootpath / "tests/data/cases"
+    for name, row in index(folder).items():
+        outcome = solve(folder / name, solver, time_limit=_PATIENCE)
         assert outcome.status == row["status"], name
         if row["best_objective"]:
             assert_optimal(outcome, float(row["best_objective"]))
@@ -54,14 +56,14 @@ def test_every_hard_case_gets_its_listed_status_and_value(shared, solver):
 @pytest.mark.parametrize("solver", OURS)
 @pytest.mark.parametrize(("name", "value"), [("m_10_3_0_100_1.pip", -3.8851), ("hadamard_4.nl", 3)])
 def test_multilinear_optima_are_proved(shared, solver, name, value):
-    assert_optimal(solve(shared / "instances/minlplib" / name, solver, node_limit=20_000), value)
+    assert_optimal(solve(shared / "instances/minlplib" / name, solver, time_limit=_PATIENCE), value)
 
 
 @pytest.mark.parametrize("solver", OURS)
 @pytest.mark.parametrize("branching", BRANCHINGS)
 def test_each_kind_of_branching_reaches_the_optimum(solver, branching):
     outcome = solve(
-        branching_model(), solver, branching=branching, families="mccormick,power,perspective,soc", node_limit=20_000
+        branching_model(), solver, branching=branching, families="mccormick,power,perspective,soc", time_limit=_PATIENCE
     )
     assert_optimal(outcome, 0.5)
     assert outcome.nodes > 3
@@ -95,7 +97,9 @@ def test_random_mixed_integer_models_agree_with_enumeration(solver):
     statuses = set()
     for seed, grouping in zip(range(60), itertools.cycle(GROUPINGS)):
         model, best = random_model(seed)
-        outcome = solve(model, solver, grouping=grouping, reduced=solver in OURS and seed % 7 == 0, node_limit=20_000)
+        outcome = solve(
+            model, solver, grouping=grouping, reduced=solver in OURS and seed % 7 == 0, time_limit=_PATIENCE
+        )
         statuses.add(outcome.status)
         assert outcome.status == ("optimal" if best < np.inf else "infeasible"), seed
         if best < np.inf:
@@ -123,14 +127,14 @@ def test_a_model_with_every_operator_agrees_with_a_grid(solver, reduced):
     model.minimize(function(model.variable("x", 0.1, 4), model.variable("y", 0, 3), sin, cos, exp, log, sqrt))
     grid = np.meshgrid(np.linspace(0.1, 4, 2000), np.linspace(0, 3, 2000), sparse=True)
     assert_optimal(
-        solve(model, solver, reduced=reduced, node_limit=20_000),
+        solve(model, solver, reduced=reduced, time_limit=_PATIENCE),
         function(*grid, np.sin, np.cos, np.exp, np.log, np.sqrt).min(),
     )
 
 
 @pytest.mark.parametrize("reduced", [False, True])
 def test_the_machining_optimum_is_zero(reduced):
-    assert_optimal(solve(machining.machining(), "bnb", reduced=reduced, node_limit=20_000), 0)
+    assert_optimal(solve(machining.machining(), "bnb", reduced=reduced, time_limit=_PATIENCE), 0)
 
 
 def test_the_kinetic_optimum_takes_fewer_nodes_than_in_the_paper(shared):
@@ -226,7 +230,7 @@ def test_tiny_boxes_and_wide_ranges_give_the_optimum(solver, size):
     x, y = model.variable("x", 0, size), model.variable("y", 0, 1)
     model.add(x / size + y <= 1)
     model.maximize(x * y)
-    assert_optimal(solve(model, solver, node_limit=20_000), size / 4)
+    assert_optimal(solve(model, solver, time_limit=_PATIENCE), size / 4)
 
 
 @pytest.mark.parametrize("solver", ALL)
