@@ -38,9 +38,10 @@ def _power_of_two(value: float) -> float:
     return 2.0 ** round(math.log2(min(max(value, 2.0**-200), 2.0**200)))
 
 
-def coefficient_sizes(dag: Dag) -> list[float]:
-    """By vertex: about the largest coefficient that it would have if it were multiplied out."""
-    sizes = [1.0] * dag.variables
+def coefficient_sizes(program: Program) -> list[float]:
+    """By vertex: about its largest coefficient if it were multiplied out, with narrow variables in their own size."""
+    dag, reach = program.dag, np.maximum(np.abs(program.lower), np.abs(program.upper))
+    sizes = np.where(program.lower < program.upper, reach.clip(1e-100, 1.0), 1.0).tolist()
     for kind, operands, weights, constant in dag.vertices[dag.variables :]:
         if kind == "sum":
             size = max([abs(constant), *[abs(w) * sizes[each] for each, w in zip(operands, weights, strict=True)]])
@@ -63,7 +64,7 @@ class Objective:
         for number in [each for each in self.terms if each < len(program.lower)]:
             if program.lower[number] == program.upper[number] and math.isfinite(program.lower[number]):
                 self._constant += self.terms.pop(number) * float(program.lower[number])
-        sizes = coefficient_sizes(program.dag)
+        sizes = coefficient_sizes(program)
         self.coefficients = {number: abs(weight) * sizes[number] for number, weight in self.terms.items()}
         self.largest_coefficient = max(self.coefficients.values(), default=1.0)
 
@@ -97,7 +98,7 @@ def scale_small_rows(program: Program) -> Program:
     """A row whose coefficients, or whose values, are all far below 1 would hold anywhere within the tolerance."""
     sides = np.abs(np.stack([program.least, program.most]))
     side = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
-    size = np.maximum(np.array(coefficient_sizes(program.dag))[program.bodies], side)
+    size = np.maximum(np.array(coefficient_sizes(program))[program.bodies], side)
     factor = np.minimum(1.0 / size, _LARGEST_ROW_FACTOR)
     if len(faint := np.flatnonzero((side > 0) & (side < TOLERANCE) & ~program.is_linear)):
         ranges = ranges_of(program)
