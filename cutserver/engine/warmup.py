@@ -1,137 +1,139 @@
-"""Compile every kernel, or load it from the cache, by running requests that reach them all.
-
-A first start shares the compiling with a second process, and the two meet in the cache.
-"""
+"""Compile every kernel, or load it from the cache. A first start shares the compiling between two processes."""
 
 import atexit
 import hashlib
 import os
-import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
 import numba
-import numpy as np
-from llvmlite.binding import get_host_cpu_name
+from llvmlite.binding import ffi, get_host_cpu_name
 
-from cutserver.engine.engine import Engine
-from cutserver.options import Family, Options
-from cutserver.problem import Expressions, Monomials, Node, Operator, Problem, Products, Quadratics, Rows
-from cutserver.runtime.jit import cache_folder, fingerprint, wanted_folder
+from cutserver.engine.compilers import Compilers
+from cutserver.engine.rehearsal import rehearse
+from cutserver.runtime.jit import fingerprint
+from cutserver.runtime.store import STORE
 from cutserver.text import printable
 
-_HELPER_FAMILIES = (
-    Family.EXPRESSION,
-    Family.MULTILINEAR,
-    Family.COMPOSITE,
-    Family.EIGENVECTOR,
-    Family.CONVEX,
-    Family.ENVELOPE,
-)
-_background: list["subprocess.Popen[bytes]"] = []  # at most one
+_Notify = Callable[[str], None]
 
+_background: list[threading.Thread] = []  # at most one
+_has_complained = threading.Event()  # of the cache
 
-def _run(options: Options) -> None:
-    """Columns 0 to 3 are the factors of one term of each kind and of a cycle of products."""
-    problem = Problem(
-        np.zeros(13),
-        np.append(np.ones(12), 3.0),  # With less room for exp(sin x), tightening would fix x.
-        integer=[3],
-        products=Products(np.arange(4, 10), [0, 1, 0, 2, 0, 4], [1, 2, 3, 3, 0, 2]),
-        monomials=Monomials([10], [0, 3], [0, 1, 2]),
-        quadratics=Quadratics([11], [0, 1], [1], [1], [1.0]),
-        expressions=Expressions([12], [2], [Operator.COLUMN, Operator.SIN, Operator.EXP], [0, 0, 1], [0] * 3, [0] * 3),
-        rows=Rows([0, 2], [0, 1], [1, 1], [0], [1.5]),
-        objective=np.cos(np.arange(13)),
-    )
-    Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
-    if Family.ENVELOPE in options.families:
-        # x², x³, y·x², y², and the cone x² ≤ y².
-        monomials = Monomials([2, 3, 4, 5], [0, 1, 2, 4, 5], [0, 0, 0, 1, 1], [2, 3, 2, 1, 2])
-        rows = Rows([0, 2], [2, 5], [1, -1], [-np.inf], [0])
-        Engine(Problem(np.zeros(6), np.ones(6), monomials=monomials, rows=rows)).separate(Node(np.ones(6)), options)
-    if Family.ODD_CYCLE in options.families:
-        # Two products as rows: z ≥ x + y − 1.
-        rows = Rows([0, 3, 6], [0, 1, 3, 1, 2, 4], [1, 1, -1] * 2, [-np.inf] * 2, [1, 1])
-        Engine(Problem(np.zeros(5), np.ones(5), integer=[0, 1, 2], rows=rows)).separate(Node(np.ones(5)), options)
+os.register_at_fork(after_in_child=_background.clear)
 
 
 @cache
-def _marker() -> Path:
-    """A file that says the cache is filled. Its name holds all that the kernels' own keys do."""
+def _marker() -> str:
+    """The entry that lists a full cache's kernels. Its name holds all that their own names do."""
     here = Path(__file__)
-    processor = numba.config.CPU_NAME or get_host_cpu_name()
+    processor = numba.config.CPU_NAME or get_host_cpu_name(), numba.config.CPU_FEATURES
     key = repr((str(here), fingerprint(here), processor, sys.version, numba.__version__))
-    return cache_folder() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    return f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+
+def _is_filled() -> bool:
+    listed = STORE.load(_marker())
+    return listed is not None and all(STORE.load(name) for name in listed.decode().splitlines())
+
+
+def _mark_filled() -> None:
+    STORE.save(_marker(), "\n".join(sorted(STORE.used - {_marker()})).encode())
+
+
+def _has_two_cores() -> bool:
+    return (os.cpu_count() or 1) > 1
+
+
+def _tell(notify: _Notify, notice: str) -> None:
+    with suppress(OSError):  # The log may be on the same full disk.
+        notify(notice)
 
 
 def _notice() -> str:
-    if cache_folder() == wanted_folder():
+    if STORE.is_writable():
         return "compiling kernels; this happens once and takes a minute or two"
+    _has_complained.set()
     return (
-        f"compiling kernels, as every start will while {printable(str(wanted_folder()))} cannot be written; "
+        f"compiling kernels, as every start will while {printable(str(STORE.folder))} cannot be written; "
         "set CUTSERVER_CACHE to a folder that can"
     )
 
 
-def _spawn(part: str) -> "subprocess.Popen[bytes]":
-    """A process that compiles. It ends when its input closes, so it cannot outlive this one."""
-    environment = os.environ | {"CUTSERVER_CACHE": str(cache_folder())}
-    command = [sys.executable, "-P", "-m", __name__, part]
-    return subprocess.Popen(
-        command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+def _complain_once(notify: _Notify) -> None:
+    if STORE.failure and not _has_complained.is_set():
+        _has_complained.set()
+        _tell(
+            notify,
+            f"going on without the kernel cache, since {printable(str(STORE.folder))} cannot be written "
+            f"({STORE.failure.strerror}); set CUTSERVER_CACHE to a folder that can",
+        )
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    """Each kernel is stored as soon as it is compiled, so only the one in hand is lost."""
-    process.kill()
-    process.communicate()
-
-
-def warm_up(notify: Callable[[str], None] = lambda notice: None) -> None:
-    """Make every kernel ready. If that will take a while, `notify` is first given a line for the user."""
+def warm_up(notify: _Notify = lambda notice: None) -> None:
+    """Make every kernel ready. `notify` is given a line for the user if that will take a while, or the cache fails."""
     if numba.config.DISABLE_JIT:
         return
-    helper = None
-    if not (_marker().exists() or _background):
-        notify(_notice())
-        helper = _spawn("share") if (os.cpu_count() or 1) > 1 else None
-    try:
-        if helper:
-            _run(Options(families=set(Family) - set(_HELPER_FAMILIES)))
-        for process in filter(None, (helper, *_background)):
-            process.wait()
-    finally:
-        if helper:
-            _end(helper)
-    _run(Options(families=Family))
-    _marker().touch()
+    for thread in _background:
+        thread.join()
+    is_filled = _is_filled()
+    if not (is_filled or _background):
+        _tell(notify, _notice())
+        if _has_two_cores():
+            with closing(Compilers(["second"])) as compilers:
+                rehearse("first")
+                compilers.collect()
+    rehearse("all")
+    if not is_filled:
+        _mark_filled()
+    _complain_once(notify)
 
 
-def compile_in_background(notify: Callable[[str], None]) -> bool:
-    """Whether `warm_up` would be quick now. If not, another process is on its way to make it so."""
-    if numba.config.DISABLE_JIT or _marker().exists():
-        return True
+def compile_in_background(notify: _Notify) -> bool:
+    """Whether `warm_up` would be quick now. If not, the kernels are on their way, and a later call will say so.
+
+    It does not wait, and no failure of the cache or of a compiling process reaches its caller.
+    """
     if not _background:
-        notify(f"{_notice()}; the solve goes on meanwhile")
-        _background.append(_spawn("all"))
-        atexit.register(_end, _background[0])
-    return False
+        if numba.config.DISABLE_JIT or _is_filled():
+            return True
+        _tell(notify, f"{_notice()}; the solve goes on meanwhile")
+        if not _start():
+            return True  # Nothing can be done in the background, so there is nothing to wait for.
+    is_done = not _background[0].is_alive()
+    _complain_once(notify)
+    return is_done
 
 
-def _exit_with_the_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
+def _start() -> bool:
+    compilers = Compilers(["first", "second"] if _has_two_cores() else ["all"])
+    is_exiting, owner = threading.Event(), os.getpid()
 
+    def finish() -> None:
+        with closing(compilers):
+            is_complete = compilers.collect()
+        if is_exiting.is_set():
+            return
+        if not is_complete:
+            rehearse("all")
+        _mark_filled()
 
-if __name__ == "__main__":
-    threading.Thread(target=_exit_with_the_parent, daemon=True).start()
-    if sys.argv[1] == "share":
-        _run(Options(families=_HELPER_FAMILIES, tighten=False, advise=False))
-    else:
-        _run(Options(families=Family))
-        _marker().touch()
+    def leave() -> None:
+        if os.getpid() == owner and thread.is_alive():
+            is_exiting.set()
+            compilers.end()
+            ffi.lib._lock.__enter__()  # The thread must not be inside LLVM while that is torn down.
+
+    thread = threading.Thread(target=finish, name="cutserver-compile", daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        compilers.close()
+        return False
+    _background.append(thread)
+    atexit.register(leave)
+    return True

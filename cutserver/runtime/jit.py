@@ -7,12 +7,10 @@ This file leans on private parts of numba, so pyproject.toml holds numba to one 
 beside it. Under NUMBA_DISABLE_JIT=1 none of them is used, and kernels run as plain Python for a debugger.
 """
 
-import atexit
 import hashlib
-import os
+import pickle
 import re
-import shutil
-import tempfile
+import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -21,38 +19,18 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import config, types
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
+
+from cutserver.runtime.store import STORE
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from cutserver((?:\.\w+)+) import (\([^)]*|.*)", re.MULTILINE)
 # Left on, "_nrt" counts each array of a named tuple in and out of every helper, which doubles the time of a call.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def _usable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
-def wanted_folder() -> Path:
-    """CUTSERVER_CACHE, else the user's cache folder."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("CUTSERVER_CACHE") or Path(home, "cutserver"))
-
-
-@cache
-def cache_folder() -> Path:
-    """The wanted folder or, if that cannot be written, one that lasts as long as this process."""
-    folder = wanted_folder()
-    if not _usable(folder):
-        folder = Path(tempfile.mkdtemp(prefix="cutserver-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 @cache
@@ -72,6 +50,32 @@ def fingerprint(source: Path) -> str:
             if imported != source and imported.is_file():
                 digest.update(fingerprint(imported).encode())
     return digest.hexdigest()[:16]
+
+
+class _Stored(NullCache):
+    """Takes the place of numba's cache, which fails the call when a file is damaged or cannot be written.
+
+    That would also compile again if the source's time has changed, as it does in an image's layers or a new checkout.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._code = function.__code__
+        source = Path(self._code.co_filename)
+        self._stem = f"{source.stem}-{fingerprint(source)}/{function.__name__}"
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        place = self._code.co_filename, self._code.co_firstlineno
+        key = repr((place, [str(kind) for kind in signature], codegen.magic_tuple(), sys.version, numba.__version__))
+        return f"{self._stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        data = STORE.load(self._name(sig, target_context.codegen()))
+        return data and CompileResult._rebuild(target_context, *pickle.loads(data))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:  # addresses, which mean nothing to another process
+            STORE.save(self._name(sig, cres.codegen), dumps(cres._reduce()))
 
 
 def _interpreted(function: _Function) -> _Function:
@@ -103,14 +107,8 @@ def kernel(function: _Function) -> _Function:
     """
     if config.DISABLE_JIT:
         return _interpreted(function)
-    source = Path(function.__code__.co_filename)
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / f"{source.stem}-{fingerprint(source)}")
-    try:
-        dispatcher = numba.njit(cache=True, nogil=True, **_FLAGS)(function)
-    finally:
-        config.CACHE_DIR = previous
-    # numba would also compile again if the file's time has changed, as it does in an image's layers or a new checkout.
-    dispatcher._cache._cache_file._source_stamp = fingerprint(source)
+    dispatcher = numba.njit(nogil=True, **_FLAGS)(function)
+    dispatcher._cache = _Stored(function)
 
     entry: Callable[..., Any]
 
