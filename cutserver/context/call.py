@@ -1,7 +1,7 @@
 """What a family works with in one call."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,14 @@ from cutserver.context.lines import Links, by_product, project
 from cutserver.context.planar import Planar
 from cutserver.context.pool import Pool, absorb, new_pool, reset
 from cutserver.context.structure import Structure
+from cutserver.effort import Abandoned as Abandoned
 from cutserver.geometry.product.region import MAX_VERTICES
 from cutserver.options import DEFAULTS
 from cutserver.problem import Node, Rows, stack_rows
 from cutserver.result import Branching
 from cutserver.runtime.lanes import in_lanes, lanes_for
+
+_BETWEEN_LOOKS = 10_000_000  # nanoseconds of a lane's work, as its family estimates them
 
 
 class NodeRows:
@@ -45,10 +48,6 @@ class Finding(NamedTuple):
     branching: Branching
 
 
-class Abandoned(Exception):
-    """The caller has gone, or its deadline has passed."""
-
-
 class Lane(NamedTuple):
     """One thread's share of a family's terms, and its own buffers."""
 
@@ -71,7 +70,6 @@ class Call:
         self.planar = Planar(np.zeros(0, np.int64), np.zeros((0, 4)), self.settled, np.empty((MAX_VERTICES, 2)))
         self.rows: NodeRows
         self.node = Node()
-        self.is_wanted: Callable[[], bool] = lambda: True  # whether the caller still waits
         self.finding: Finding | None = None
         self._spare: list[Pool] = []
 
@@ -99,8 +97,7 @@ class Call:
 
     def go_on(self) -> None:
         """Between steps of any length."""
-        if not self.is_wanted():
-            raise Abandoned
+        self.structure.caller.go_on()
 
     def empty(self, pool: Pool) -> None:
         """Make a pool ready for this call's cuts."""
@@ -113,7 +110,8 @@ class Call:
     def share(self, count: int, nanoseconds: int, work: Callable[[Lane], Any]) -> None:
         """Run `work` over `count` terms that take about this long each. The cuts' order does not depend on threads."""
         pools, lanes = [self.pool], lanes_for(count, nanoseconds)
-        if lanes == 1:
+        stride = max(_BETWEEN_LOOKS // nanoseconds, 1)
+        if lanes == 1 and count <= stride:
             work(Lane(0, count, self.pool, self.planar))
             return
         for lane in range(1, lanes):
@@ -122,11 +120,15 @@ class Call:
             pools.append(self._spare[lane - 1])
             self.empty(pools[lane])
 
-        def run(lane: int, first: int, last: int) -> None:
+        def run(done: int, lane: int, first: int, last: int) -> None:
             planar = self.planar._replace(vertices=np.empty((MAX_VERTICES, 2))) if lane else self.planar
-            work(Lane(first, last, pools[lane], planar))
+            work(Lane(min(first + done, last), min(first + done + stride, last), pools[lane], planar))
 
-        in_lanes(count, nanoseconds, run)
+        for done in range(0, -(-count // lanes), stride):
+            self.go_on()
+            in_lanes(count, nanoseconds, partial(run, done))
+            if any(pool.state["full"] for pool in pools):
+                break
         for pool in pools[1:]:
             absorb(self.pool, pool)
 

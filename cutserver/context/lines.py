@@ -18,6 +18,9 @@ from cutserver.runtime.jit import helper, inline, kernel
 _LONG_ROWS = 8  # a product keeps this many rows with other columns, which rarely bind
 _SHORT_ROWS = 256  # and this many in x and y alone, since finding their crossings takes cubic time
 _WORK = 64  # steps for each entry and product before the search for rows stops
+# A product's kth short row crosses k others, and each crossing is held against k. Beyond its first few rows, those
+# steps are counted: so many for each entry and product, and a fixed allowance.
+_FEW_ROWS, _CROSSING_WORK, _CROSSING_ALLOWANCE = 8, 1_000, 100_000_000
 
 
 class Links(NamedTuple):
@@ -33,6 +36,7 @@ def _find(
 ) -> tuple[int, bool]:
     count, complete = 0, True
     work = _WORK * (len(rows.column) + len(products.z)) + 100_000
+    crossings = _CROSSING_WORK * (len(rows.column) + len(products.z)) + _CROSSING_ALLOWANCE
     for row in range(len(rows.lower)):
         first, stop = rows.start[row], rows.start[row + 1]
         kind = 0 if stop - first == 2 else 1
@@ -51,6 +55,11 @@ def _find(
                 if taken[term, kind] == (_LONG_ROWS if kind else _SHORT_ROWS):
                     complete &= kind == 1
                     continue
+                if kind == 0 and taken[term, kind] >= _FEW_ROWS:
+                    crossings -= taken[term, kind] ** 2
+                    if crossings < 0:
+                        complete = False
+                        continue
                 taken[term, kind] += 1
                 if count < len(out):
                     out[count, 0], out[count, 1], out[count, 2], out[count, 3] = row, at_x, at_y, term

@@ -7,6 +7,7 @@ import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners, starts
 from cutserver.context.lines import link, list_by_rarer_factor
+from cutserver.effort import Caller
 from cutserver.expressions.curves.chains import Chains, find_chains
 from cutserver.expressions.curves.tapes import Definitions
 from cutserver.expressions.graph import graph_of
@@ -55,13 +56,16 @@ def with_products(table: Monomials, products: Products) -> Monomials:
 class Structure:
     """`products` have two distinct factors, `powers` at most one, and `monomials` are the rest, however they came."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, caller: Caller) -> None:
+        self.caller = caller
+        caller.go_on()
         self.problem, self.columns, self.rows = problem, problem.columns, problem.rows
         self.quadratics = problem.quadratics
-        self.curvature = certify(problem.quadratics, problem.columns) if len(problem.quadratics.z) else None
+        self.curvature = certify(problem.quadratics, problem.columns, caller) if len(problem.quadratics.z) else None
         self.integer = np.zeros(problem.columns, bool)
         self.integer[problem.integer] = True
-        self.graph = graph_of(problem.expressions) if len(problem.expressions.z) else None
+        self.graph = graph_of(problem.expressions, caller) if len(problem.expressions.z) else None
+        caller.go_on()
         self.products, self.monomials = problem.products, problem.monomials
         self.powers = Powers._make(field[:0] for field in (*problem.products[:2], problem.lower, problem.lower))
         other = (self.products.x == self.products.y) | (self.products.coefficient == 0)
@@ -103,7 +107,7 @@ class Structure:
 
     @cached_property
     def chains(self) -> Chains:
-        return find_chains(self.definitions, self.integer) if self.definitions else Chains()
+        return find_chains(self.definitions, self.integer, self.caller) if self.definitions else Chains()
 
     @cached_property
     def _listing(self) -> tuple[Ints, Ints]:
@@ -112,4 +116,5 @@ class Structure:
     def link(self, rows: Rows) -> tuple[Ints, bool]:
         if not len(rows.lower) or not len(self.products.z):
             return np.zeros((0, 4), np.int64), True
+        self.caller.go_on()
         return link(rows, self.products, self._listing, self.columns)

@@ -13,6 +13,7 @@ from cutserver.context.box import Box
 from cutserver.context.call import Call, Separate
 from cutserver.context.lines import widened
 from cutserver.context.structure import Structure
+from cutserver.effort import Caller, always
 from cutserver.engine.advice import Adviser
 from cutserver.engine.selection import Selector
 from cutserver.engine.substitution import Substitution
@@ -96,9 +97,10 @@ def _relabel_envelopes(result: Result) -> None:
 class Engine:
     """An open problem. It reuses its buffers, so calls must not overlap; no call depends on an earlier one."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._structure = Structure(problem)
+    def __init__(self, problem: Problem, is_wanted: Callable[[], bool] = always) -> None:
+        """Raises Abandoned once `is_wanted` fails. Each call brings its own."""
+        self.problem, self._caller = problem, Caller(is_wanted)
+        self._structure = Structure(problem, self._caller)
         self.dependencies = len(self._structure.graph.column) if self._structure.graph else 0
         self._call = Call(self._structure)
         self._selector, self._adviser = Selector(problem.columns), Adviser(self._structure)
@@ -106,11 +108,11 @@ class Engine:
         self._prepared: dict[Family, Separate | None] = {}
         self._last_plan: tuple[object, _Plan] | None = None
 
-    def separate(self, node: Node, options: Options = DEFAULTS, is_wanted: Callable[[], bool] = lambda: True) -> Result:
+    def separate(self, node: Node, options: Options = DEFAULTS, is_wanted: Callable[[], bool] = always) -> Result:
         """Raises Abandoned, between two steps, once `is_wanted` fails."""
         call, node = self._call, shaped_node(node, self.problem.columns)
         call.options, call.starting = options, node.point is None
-        call.node, call.is_wanted, call.finding = node, is_wanted, None
+        call.node, self._caller.is_wanted, call.finding = node, is_wanted, None
         plan = self._plan(options, call.starting)
         flags = self._load(node, options)
         if flags & _NOT_A_NUMBER:
@@ -216,7 +218,9 @@ class Engine:
                     statistics.append(FamilyStatistics(family, found, lost, time.perf_counter() - began))
                 else:
                     separate(call)
-            if not call.starting and options.max_cuts and self._linearised:
+                if state["full"]:
+                    break
+            if not (state["full"] or call.starting) and options.max_cuts and self._linearised:
                 statistics += self._separate_linearised(*self._linearised, options)
             if not state["full"]:
                 return tuple(statistics)
@@ -224,8 +228,9 @@ class Engine:
 
     @cached_property
     def _linearised(self) -> "tuple[Engine, Substitution] | None":
-        found = find_products(self.problem) if len(self.problem.integer) and len(self.problem.rows.lower) else None
-        return found and (Engine(found.problem), Substitution(found))
+        problem, is_wanted = self.problem, self._caller.is_wanted
+        found = find_products(problem, is_wanted) if len(problem.integer) and len(problem.rows.lower) else None
+        return found and (Engine(found.problem, is_wanted), Substitution(found))
 
     def _separate_linearised(
         self, engine: "Engine", substitution: Substitution, options: Options
@@ -235,7 +240,8 @@ class Engine:
         if not families:
             return ()
         node = Node(substitution.lifted(call.box.point))
-        result = engine.separate(node, replace(options, families=families, tighten=False, advise=False), call.is_wanted)
+        options = replace(options, families=families, tighten=False, advise=False)
+        result = engine.separate(node, options, self._caller.is_wanted)
         substitution.add(result.cuts, call.box, call.pool)
-        call.pool.state["lost"] += result.limited
+        call.pool.state["lost"] += result.limited or substitution.is_partial
         return result.statistics

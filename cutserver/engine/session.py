@@ -20,7 +20,7 @@ class Session:
         request = wire.read_request(message)
         if request.problem is not None:
             self.engine = None  # Free the old one first.
-            self.engine = Engine(request.problem)
+            self.engine = Engine(request.problem, self._is_wanted)
             admit_graph(self.engine.dependencies)
         if self.engine is None:
             raise InvalidRequest("problem is missing: a unary call and a stream's first message must have one")

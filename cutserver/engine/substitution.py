@@ -72,6 +72,7 @@ def _lead_with_the_largest(pool: Pool) -> None:
 class Substitution:
     def __init__(self, found: Found) -> None:
         self._estimates, self._factors = found.estimates, found.problem.monomials
+        self.is_partial = found.is_partial
         sides = len(found.estimates.first) - 1
         self._chosen, self._height = np.empty(sides, np.int64), np.empty(sides)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints
+from cutserver.effort import Caller
 from cutserver.errors import LimitExceeded
 from cutserver.numerics.curves import Curve
 from cutserver.problem import Expressions, Operator, are_leaves
@@ -86,7 +87,7 @@ def _find_dependencies(graph: Graph) -> bool:
     return True
 
 
-def graph_of(table: Expressions) -> Graph:
+def graph_of(table: Expressions, caller: Caller | None = None) -> Graph:
     used = np.zeros(len(table.operation), np.int64)
     if len(table.z):
         used[table.root] = 1
@@ -105,6 +106,8 @@ def graph_of(table: Expressions) -> Graph:
 
     start, room = np.zeros(len(operation) + 1, np.int64), 4 * len(operation)
     while True:
+        if caller:
+            caller.go_on()
         graph = Graph(table.z, place[table.root], operation, left, right, constant, start, np.empty(room, np.int64))
         if not len(operation) or _find_dependencies(graph):
             if np.diff(start)[graph.root].sum() <= MAX_DEPENDENCIES:

@@ -16,11 +16,13 @@ from cutserver.expressions.graph import Graph
 from cutserver.expressions.minorants import Minorants, new_minorants
 from cutserver.expressions.relax import Site, relax
 from cutserver.numerics.rounding import INF, mul_up
-from cutserver.options import Family
+from cutserver.options import Estimators, Family
 from cutserver.runtime.jit import kernel
 
 _FAMILY = int(Family.EXPRESSION)
 _NO_OUTPUT = np.zeros((0, 2, 1))
+# Enumeration takes up to 67 passes over the graph, in each of which a vertex costs as much as this many dependencies.
+_VERTEX, _MOST_TO_ENUMERATE = 10, 2_000_000
 
 
 @kernel
@@ -46,10 +48,15 @@ def prepare(structure: Structure) -> Separate | None:
     if graph is None:
         return None
     work = new_minorants(graph, structure.columns)
+    may_enumerate = len(graph.column) + _VERTEX * len(graph.operation) <= _MOST_TO_ENUMERATE
 
     def separate(call: Call) -> None:
-        box = call.box
-        relax(graph, work, Site(box.lower, box.upper, box.point[None], False), int(call.options.estimators), _NO_OUTPUT)
+        box, rule = call.box, call.options.estimators
+        if rule == Estimators.ENUMERATION and not may_enumerate:
+            rule = Estimators.SUBGRADIENT
+            call.pool.state["lost"] += 1
+        relax(graph, work, Site(box.lower, box.upper, box.point[None], False), int(rule), _NO_OUTPUT)
+        call.go_on()
         _cut_roots(graph, work, box, call.pool)
 
     return separate

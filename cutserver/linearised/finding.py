@@ -2,22 +2,28 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from cutserver.arrays import Flags, Floats, Ints, owners, starts
+from cutserver.effort import Budget, Caller, always
 from cutserver.linearised.tables import Estimate, Pattern, estimates_of
 from cutserver.problem import Monomials, Problem, Rows
 
 _FEWEST = 2  # products; one alone has no cut that its rows lack
 _MOST_ROWS, _MOST_PATTERNS = 200_000, 3_000  # the search is Python, at 10 µs a row and 300 µs a pattern
+# The rows of two columns are read again for each triple that holds both, at 50 µs each. So triples with more than a few
+# rows share an allowance. After that, they get the first few on each set of their columns.
+_FEW_ROWS, _FIRST_ROWS, _ALLOWANCE = 12, 4, 10_000
 _MOST_FACTORS = 8
 _MOST_TRIPLES_OF_A_RESULT = 2  # a binary in more is a factor, as in the cycle rows of an ordering
 _LARGEST = 1e15  # of an estimate's numbers
 _ROUNDING = 2.0**-52
 
+_Row = tuple[dict[int, float], float, float]  # the weights by column, and the two sides
 _Linear = tuple[int, Fraction, dict[int, Fraction]]  # side·product ≥ constant + Σ weight·column
 
 
@@ -35,13 +41,16 @@ class Estimates(NamedTuple):
 class Found(NamedTuple):
     problem: Problem  # the original's columns, then one for each product
     estimates: Estimates
+    is_partial: bool  # some rows were left unread
 
 
 class _Finder:
-    def __init__(self, problem: Problem, binary: Flags) -> None:
+    def __init__(self, problem: Problem, binary: Flags, caller: Caller) -> None:
+        self.caller, self.budget = caller, Budget(caller, _ALLOWANCE)
         self._lower, self._upper, self._binary = problem.lower.tolist(), problem.upper.tolist(), binary.tolist()
         self._integer = set(problem.integer.tolist())
-        self._by_support: dict[tuple[int, ...], list[tuple[dict[int, float], float, float]]] = defaultdict(list)
+        self._by_support: dict[tuple[int, ...], list[_Row]] = defaultdict(list)
+        self._below: set[tuple[int, int]] = set()  # (c, x) with a row c ≤ x
         self._patterns: dict[Pattern, list[Estimate]] = {}
         self.products: dict[tuple[int, ...], list[_Linear]] = defaultdict(list)  # by factors
         self.results: set[int] = set()
@@ -51,30 +60,46 @@ class _Finder:
         for row, lower, upper in zip(
             *(each[chosen].tolist() for each in (np.arange(len(chosen)), *rows[3:])), strict=True
         ):
+            self.caller.go_on()
             linear = dict(zip(column[start[row] : start[row + 1]], weight[start[row] : start[row + 1]], strict=True))
             if len(linear) == start[row + 1] - start[row] and all(linear.values()):
                 self._by_support[tuple(sorted(linear))].append((linear, lower, upper))
+                if len(linear) == 2 and sum(linear.values()) == 0:
+                    self._note_order(linear, lower, upper)
+
+    def _note_order(self, linear: dict[int, float], lower: float, upper: float) -> None:
+        """For a row with two opposite weights."""
+        minus, plus = sorted(linear, key=linear.__getitem__)
+        if upper <= 0:
+            self._below.add((plus, minus))
+        if lower >= 0:
+            self._below.add((minus, plus))
 
     def _undo_lifting(self) -> None:
         """A presolver may strengthen a + x − c ≤ 1 with further columns. Leaving out those that only add is valid."""
         for support in [support for support in self._by_support if len(support) > 3]:
             for c in support:
+                self.caller.go_on()
                 tied = [other for other in support if (min(c, other), max(c, other)) in self._by_support]
-                for row in list(self._by_support[support]) if len(tied) == 2 else ():
-                    linear, lower, upper = row
-                    sign, short = (
-                        (lower == -math.inf) - (upper == math.inf),
-                        {each: linear[each] for each in (c, *tied)},
-                    )
-                    if all(sign * linear[other] > 0 and self._lower[other] >= 0 for other in linear.keys() - short):
-                        self._by_support[support].remove(row)
-                        self._by_support[tuple(sorted(short))].append((short, lower, upper))
+                if len(tied) == 2:
+                    self._shorten(support, (c, *tied))
+
+    def _shorten(self, support: tuple[int, ...], kept: tuple[int, ...]) -> None:
+        rows, self._by_support[support] = self._by_support[support], []
+        for linear, lower, upper in rows:
+            self.caller.go_on()
+            sign, short = (lower == -math.inf) - (upper == math.inf), {each: linear[each] for each in kept}
+            if all(sign * linear[other] > 0 and self._lower[other] >= 0 for other in linear.keys() - short):
+                self._by_support[tuple(sorted(short))].append((short, lower, upper))
+            else:
+                self._by_support[support].append((linear, lower, upper))
 
     def find(self) -> None:
         self._undo_lifting()
         long = [support for support, rows in self._by_support.items() if len(support) >= 3 and rows]
         triples = Counter(column for support in long for column in support)
         for support in long:
+            self.caller.go_on()
             if len(support) > 3:
                 self._try_conjunction(support)
                 continue
@@ -87,13 +112,19 @@ class _Finder:
                 if may_be_result and self._binary[a] and self._try_triple(a, x, c):
                     break
 
+    def _rows_on(self, a: int, x: int, c: int) -> list[_Row]:
+        """Leaving a row out only weakens the estimates."""
+        lists = [self._by_support.get(tuple(sorted(support)), []) for support in ((a, x, c), (a, c), (x, c))]
+        count = sum(map(len, lists))
+        most = count if count <= _FEW_ROWS or self.budget.spend(count) else _FIRST_ROWS
+        return [row for rows in lists for row in rows[:most]]
+
     def _try_triple(self, a: int, x: int, c: int) -> bool:
         if not 0 < self._upper[x] - self._lower[x] < math.inf:
             return False
         rows = tuple(
             (linear.get(a, 0.0), linear.get(x, 0.0), linear[c], lower, upper)
-            for support in ((a, x, c), (a, c), (x, c))
-            for linear, lower, upper in self._by_support.get(tuple(sorted(support)), ())
+            for linear, lower, upper in self._rows_on(a, x, c)
         )
         pattern = Pattern(
             rows,
@@ -113,6 +144,7 @@ class _Finder:
     def _try_conjunction(self, support: tuple[int, ...]) -> None:
         """c ≥ Σx − (k − 1) puts c above the product of k binaries. With c ≤ x for each of them, it is below too."""
         for linear, lower, upper in self._by_support[support]:
+            self.caller.go_on()
             for sign, side in ((1, upper), (-1, -lower)):
                 c, *factors = sorted(support, key=lambda column: (sign * linear[column], column))
                 unit = -sign * linear[c]
@@ -125,14 +157,8 @@ class _Finder:
                 ):
                     self.results.add(c)
                     self.products[tuple(factors)].append((-1, Fraction(0), {c: Fraction(-1)}))
-                    if all(self._is_below(c, x) for x in factors):
+                    if all((c, x) in self._below for x in factors):
                         self.products[tuple(factors)].append((1, Fraction(0), {c: Fraction(1)}))
-
-    def _is_below(self, c: int, x: int) -> bool:
-        return any(
-            linear[c] == -linear[x] and (upper <= 0 if linear[c] > 0 else lower >= 0)
-            for linear, lower, upper in self._by_support.get((min(c, x), max(c, x)), ())
-        )
 
     def from_bounds(self, factors: tuple[int, ...], side: int) -> list[_Linear]:
         """For a side on which the rows say nothing: McCormick's planes, or their like for several binaries."""
@@ -154,6 +180,7 @@ def _table(finder: _Finder) -> Estimates:
             linears = [linear for linear in known if linear[0] == side] or finder.from_bounds(factors, side)
             counts.append(len(linears))
             for _, constant, weights in linears:
+                finder.caller.go_on()
                 near = float(constant)
                 constants.append(
                     near if constant.denominator == 1 and near == constant else math.nextafter(near, -math.inf)
@@ -177,8 +204,8 @@ def _rows_without(rows: Rows, columns: set[int]) -> Rows:
     return Rows(start, rows.column[keep[row]], rows.coefficient[keep[row]], rows.lower[keep], rows.upper[keep])
 
 
-def find_products(problem: Problem) -> Found | None:
-    """None unless the rows spell more products than the problem has terms."""
+def find_products(problem: Problem, is_wanted: Callable[[], bool] = always) -> Found | None:
+    """None unless the rows spell more products than the problem has terms. Raises Abandoned once `is_wanted` fails."""
     rows, binary = problem.rows, np.zeros(problem.columns, bool)
     binary[problem.integer] = True
     binary &= (problem.lower == 0) & (problem.upper == 1)
@@ -189,7 +216,7 @@ def find_products(problem: Problem) -> Found | None:
     )
     if not max(problem.terms + 1, _FEWEST) <= spelling.sum() <= _MOST_ROWS:
         return None
-    finder = _Finder(problem, binary)
+    finder = _Finder(problem, binary, Caller(is_wanted))
     finder.read(rows, spelling | (length == 2))
     finder.find()
     count = len(finder.products)
@@ -203,4 +230,4 @@ def find_products(problem: Problem) -> Found | None:
         monomials=Monomials(problem.columns + np.arange(count), starts(lengths), np.concatenate(list(finder.products))),
         rows=_rows_without(rows, finder.results - {factor for factors in finder.products for factor in factors}),
     )
-    return Found(lifted, _table(finder))
+    return Found(lifted, _table(finder), finder.budget.is_spent)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners, starts
+from cutserver.effort import Caller
 from cutserver.errors import InvalidRequest, LimitExceeded
 from cutserver.numerics.error_bounds import chain_error, cholesky_error, is_moderate
 from cutserver.numerics.rounding import INF, TINY, add_down, mul_up
@@ -16,6 +17,7 @@ from cutserver.problem import Quadratics
 from cutserver.runtime.jit import helper, kernel
 
 _MAX_WORK = 4e9  # the sum of the cubes of the sizes of the forms to factor: about a second
+_BETWEEN_LOOKS = 1e8  # of that sum
 _DEFINITE, _SEMIDEFINITE = 1e-8, -1e-11  # the shifts t to try, relative to the largest diagonal entry
 
 
@@ -57,12 +59,18 @@ def _factors(matrix: Floats, n: int) -> bool:
 
 
 @kernel
-def _cholesky(table: Quadratics, place: tuple[Ints, Ints], start: Ints, out: Curvature, matrix: Floats) -> None:
-    for term in range(len(table.z)):
+def _cholesky(
+    table: Quadratics, place: tuple[Ints, Ints], start: Ints, first: int, out: Curvature, matrix: Floats
+) -> int:
+    """Settle the forms from `first` on, until the caller is due a look. Returns the next form."""
+    work = 0
+    for term in range(first, len(table.z)):
+        if work > _BETWEEN_LOOKS:
+            return term
         n, entries = start[term + 1] - start[term], table.start[term + 1] - table.start[term]
         if out.margin[term] >= 0.0:
             continue
-        out.margin[term] = -INF
+        out.margin[term], work = -INF, work + n**3
         for share in (_DEFINITE, _SEMIDEFINITE):
             for i in range(n):
                 for j in range(i + 1):
@@ -81,9 +89,10 @@ def _cholesky(table: Quadratics, place: tuple[Ints, Ints], start: Ints, out: Cur
                 assembly = chain_error(2, bulk) + entries * TINY  # adding up repeated entries, and halving
                 out.margin[term] = share * largest - (assembly + cholesky_error(n, n * largest))
                 break
+    return len(table.z)
 
 
-def certify(table: Quadratics, columns: int) -> Curvature:
+def certify(table: Quadratics, columns: int, caller: Caller) -> Curvature:
     term = owners(table.start)
     keys, where = np.unique(np.concatenate([term * columns + table.x, term * columns + table.y]), return_inverse=True)
     place, sizes = (where[: len(term)], where[len(term) :]), np.bincount(keys // columns, minlength=len(table.z))
@@ -96,7 +105,10 @@ def certify(table: Quadratics, columns: int) -> Curvature:
             "split them, or send their products"
         )
     size = int(open_sizes.max(initial=0))
-    _cholesky(table, place, starts(sizes), out, np.empty((size, size)))
+    start, matrix, settled = starts(sizes), np.empty((size, size)), 0
+    while settled < len(table.z):
+        caller.go_on()
+        settled = _cholesky(table, place, start, settled, out, matrix)
     if (out.margin == -INF).any():
         raise InvalidRequest(
             f"problem.quadratics[{out.margin.argmin()}] is neither convex nor concave: send it as products"

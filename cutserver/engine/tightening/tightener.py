@@ -5,6 +5,7 @@ widened by the feasibility tolerance, alone rounds integers and alone may say `i
 integers or the exact one crossed.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from cutserver.context.call import Call, NodeRows
 from cutserver.engine.tightening import sweeps
 from cutserver.engine.tightening.curves import sweep_curves
 from cutserver.engine.tightening.domain import PROGRESS, Domain, confine, restart, start_from
+from cutserver.expressions.curves.batches import Batches
 from cutserver.expressions.curves.lowest import new_scratch
+from cutserver.expressions.curves.tapes import Curves
 from cutserver.runtime.jit import new_record
 
 _MAX_ROUNDS = 20  # propagation can creep for ever; nearly all that it finds comes in the first few rounds
@@ -69,6 +72,11 @@ class Tightener:
             confine(wide, bounds, True)
         return True
 
+    @cached_property
+    def _curves(self) -> Batches[Curves] | None:
+        curves = self._structure.chains.curves
+        return Batches(curves, self._curve_scratch, self._structure.caller) if curves else None
+
     def _domain(self) -> Domain:
         columns = self._structure.columns
         progress = new_record(PROGRESS)
@@ -94,8 +102,8 @@ class Tightener:
             self._sweep(domain, rows)
             # A chain holds its equations exactly, so it has no say in the wide propagation.
             is_early_and_exact = rows is not None and tolerance is None and number <= _MAX_CURVE_ROUNDS
-            if is_early_and_exact and (curves := self._structure.chains.curves):
-                sweep_curves(domain, curves, self._curve_scratch)
+            if is_early_and_exact and self._curves:
+                self._curves.run(lambda batch: sweep_curves(domain, batch, self._curve_scratch))
             if rows is not None and region_rounds and (not progress["changed"] or number == _MAX_ROUNDS):
                 region_rounds -= 1
                 self._sweep_regions(domain, rows, tolerance or 0.0)
@@ -119,6 +127,7 @@ class Tightener:
             sweeps.sweep_graph(domain, structure.graph, self._ranges)
 
     def _sweep_regions(self, domain: Domain, rows: NodeRows, tolerance: float) -> None:
+        self._call.go_on()
         box = Box(domain.lower, domain.lower, domain.upper, domain.lower, domain.upper, domain.integer)
         if rows.project(box, tolerance):
             sweeps.sweep_regions(domain, self._structure.products, rows.start, rows.lines, self._call.planar.vertices)

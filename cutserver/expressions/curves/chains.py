@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Flags, Ints, owners, starts
+from cutserver.effort import Budget, Caller
 from cutserver.expressions.curves.tapes import LONGEST_TAPE, Curves, Definitions, Link, Step, Tape, Writer, curves_from
 from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY
 from cutserver.numerics.curves import POWER
 
 LARGEST_BUNDLE = 5
 _MOST_ENTRIES = 50_000  # of the terms and equations that might be links; the search is Python, at 10 µs an entry
+_WORK, _ALLOWANCE = 10, 100_000  # steps of tapes for each entry and vertex, and beyond that; tapes may share steps
 
 
 class Bundles(NamedTuple):
@@ -27,13 +29,14 @@ class Bundles(NamedTuple):
 class Chains(NamedTuple):
     curves: Curves | None = None
     bundles: Bundles | None = None
+    is_partial: bool = False  # the budget ran out
 
 
 class _Search:
     """Take a column as a source, and follow it through every link that needs nothing else. Then take the next."""
 
-    def __init__(self, definitions: Definitions) -> None:
-        self.writer = Writer(definitions)
+    def __init__(self, definitions: Definitions, caller: Caller) -> None:
+        self._caller, self.writer = caller, Writer(definitions, Budget(caller))
         self.source: dict[int, int] = {}  # by column
         self.step_of: dict[int, int] = {}  # by column
         self.uses: Counter[int] = Counter()  # by column: the links of its own chain that hold it
@@ -55,6 +58,7 @@ class _Search:
             reached = [source]
             while reached:
                 for link in holders[reached.pop()]:
+                    self._caller.go_on()
                     missing = [column for column in link.columns if self.source.get(column) != source]
                     if link.kind != "equation" and not missing:
                         found = link.result
@@ -69,6 +73,15 @@ class _Search:
                         reached.append(found)
 
 
+def _tape(writer: Writer, wanted: list[int], budget: Budget) -> tuple[Tape, list[int]]:
+    """No steps once the budget is spent."""
+    if budget.is_spent:
+        return (), []
+    tape, places = writer.tape(wanted)
+    budget.spend(len(tape) or LONGEST_TAPE)
+    return tape, places
+
+
 def _links(definitions: Definitions) -> list[Link]:
     """Only those that might lie on a chain, so that a large quadratic problem pays nothing."""
     terms, graph, rows, _ = definitions
@@ -78,6 +91,7 @@ def _links(definitions: Definitions) -> list[Link]:
     is_free[rows.column[is_equation[row]]] = False
     is_repeat = (np.diff(terms.column, prepend=-1) == 0) & (np.diff(term, prepend=-1) == 0)  # as in x·x
     is_link = (np.bincount(term, is_free[terms.column] & ~is_repeat, len(terms.z)) <= 1) & (np.diff(terms.start) > 0)
+    is_link &= np.diff(terms.start) <= LONGEST_TAPE
     has_one_power = np.bincount(terms.column[is_link[term] & ~is_repeat], minlength=1).max() <= 1
     is_plain = not graph and not is_equation.any() and is_free[terms.column].all() and has_one_power
     if is_plain or is_link[term].sum() + is_equation[row].sum() + (len(graph.z) if graph else 0) > _MOST_ENTRIES:
@@ -114,7 +128,7 @@ def _is_worth_an_envelope(form: _Form, is_integer: bool) -> bool:
     return form.bends > 1 or (form.bends == 1 and form.repeats) or (is_integer and form.has_functions)
 
 
-def _bundles(search: _Search, members: dict[int, list[int]]) -> Bundles | None:
+def _bundles(search: _Search, members: dict[int, list[int]], budget: Budget) -> Bundles | None:
     found: list[tuple[int, int, Tape]] = []
     entries, counts, length = [], [], 0
     for x, listed in members.items():
@@ -122,7 +136,7 @@ def _bundles(search: _Search, members: dict[int, list[int]]) -> Bundles | None:
         # Runs that share a member, so that a long list is still tied together.
         for first in range(0, len(distinct) - 1, LARGEST_BUNDLE - 1):
             columns = distinct[first : first + LARGEST_BUNDLE]
-            shared, places = search.writer.tape(search.step_of[column] for column in columns)
+            shared, places = _tape(search.writer, [search.step_of[column] for column in columns], budget)
             if not 0 < len(shared) < LONGEST_TAPE - 3 * len(columns):
                 continue
             tape = [*shared, Step(CONSTANT)]
@@ -136,20 +150,22 @@ def _bundles(search: _Search, members: dict[int, list[int]]) -> Bundles | None:
     return Bundles(curves_from(found), starts(np.array(counts)), *np.array(entries).T.copy()) if found else None
 
 
-def find_chains(definitions: Definitions, integer: Flags) -> Chains:
-    search = _Search(definitions)
-    search.run(_links(definitions))
+def find_chains(definitions: Definitions, integer: Flags, caller: Caller) -> Chains:
+    search, links = _Search(definitions, caller), _links(definitions)
+    search.run(links)
     if not search.source:
         return Chains()
     terms, graph, rows, columns = definitions
     held = [terms.column, rows.column, graph.left[graph.operation == COLUMN] if graph else terms.column[:0]]
     uses, found, members = np.bincount(np.concatenate(held), minlength=columns), [], defaultdict(list)
+    budget = Budget(caller, _ALLOWANCE + _WORK * (sum(len(link.columns) for link in links) + definitions.vertices))
     for z, x in sorted(search.source.items()):
-        tape = search.writer.tape([search.step_of[z]])[0]
+        tape = _tape(search.writer, [search.step_of[z]], budget)[0]
         form = _form_of(tape)
         if z != x and _is_worth_an_envelope(form, integer[x]):
             found.append((z, x, tape))
         # A column that only its own chain uses says nothing to the rest of the problem.
         if form.bends and (uses[z] > search.uses[z] or z not in search.operands):
             members[x].append(z)
-    return Chains(curves_from(found) if found else None, _bundles(search, members))
+    bundles = _bundles(search, members, budget)
+    return Chains(curves_from(found) if found else None, bundles, budget.is_spent)

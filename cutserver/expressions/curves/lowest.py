@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutserver.arrays import Floats
+from cutserver.arrays import Floats, Ints
 from cutserver.expressions.curves.enclosure import enclose, plus, times
 from cutserver.expressions.curves.ends import Growth, least_beside
 from cutserver.expressions.curves.tapes import LONGEST_TAPE, Curves
@@ -25,6 +25,7 @@ class Scratch(NamedTuple):
     steps: Floats
     pieces: Floats
     samples: Floats  # x, and sign·F(x)
+    enclosed: Ints  # one number: the steps of tapes, for each piece that `lowest` has bounded
 
 
 class Task(NamedTuple):
@@ -36,7 +37,9 @@ class Task(NamedTuple):
 
 
 def new_scratch() -> Scratch:
-    return Scratch(np.zeros((LONGEST_TAPE, 4)), np.zeros((MOST_PIECES, 3)), np.zeros((MOST_SAMPLES, 2)))
+    return Scratch(
+        np.zeros((LONGEST_TAPE, 4)), np.zeros((MOST_PIECES, 3)), np.zeros((MOST_SAMPLES, 2)), np.zeros(1, np.int64)
+    )
 
 
 @inline
@@ -135,6 +138,7 @@ def lowest(
     seen = seen if seen < INF else INF
     pieces[0, _FROM], pieces[0, _TO], pieces[0, _BOUND] = task.lower, task.upper, bound
     while True:
+        scratch.enclosed[0] += min(count, 2) * (curves.start[task.curve + 1] - curves.start[task.curve])
         worst = 0
         for piece in range(count):
             if pieces[piece, _BOUND] < pieces[worst, _BOUND]:

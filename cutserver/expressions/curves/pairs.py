@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats, Ints, owners
+from cutserver.effort import Budget
 from cutserver.expressions.curves.shapes import as_power_product, degree_of, is_affine_in
 from cutserver.expressions.curves.tapes import (
     Curves,
@@ -45,8 +46,8 @@ class _Search:
     """From a result, replace the deepest column by its operands, again and again. Each time that leaves two, the result
     is a function of those."""
 
-    def __init__(self, definitions: Definitions) -> None:
-        self._definitions = definitions
+    def __init__(self, definitions: Definitions, budget: Budget) -> None:
+        self._definitions, self._budget = definitions, budget
         terms, graph, rows, columns = definitions
         self._term, self._expression, self._equation = np.full((3, columns), -1)
         self._term[terms.z] = np.arange(len(terms.z))
@@ -133,7 +134,7 @@ class _Search:
         return self._depths[column]
 
     def _tape(self, x: int, y: int, opened: list[int]) -> Tape:
-        writer = Writer(self._definitions, _MOST_STEPS)
+        writer = Writer(self._definitions, self._budget, _MOST_STEPS)
         step_of = {x: writer.add(COLUMN, x), y: writer.add(COLUMN, y)}
         try:
             for column in reversed(opened):
@@ -183,11 +184,11 @@ def _shape_of(tape: Tape) -> _Shape | None:
     return _Shape(RADIAL) if degree == 0 else None
 
 
-def find_surfaces(definitions: Definitions) -> Surfaces | None:
-    search = _Search(definitions)
+def find_surfaces(definitions: Definitions, budget: Budget) -> Surfaces | None:
+    search = _Search(definitions, budget)
     candidates, found, shapes = search.candidates(), [], []
     for z in candidates if len(candidates) <= _MOST_CANDIDATES else ():
-        if search.work < _MOST_WORK and (surface := search.surface_of(z)):
+        if budget.spend(1) and search.work < _MOST_WORK and (surface := search.surface_of(z)):
             x, y, tape, shape = surface
             found += [
                 (z, x, (tape[0], Step(CONSTANT), *tape[2:])),

@@ -11,6 +11,7 @@ from cutserver.numerics.curves import ABS, LOG, POWER
 ONE = -1
 Sum = dict[int, Fraction]  # a weight, never 0, for each of some steps and for ONE
 _MOST_BITS = 10_000  # of a constant; repeated squaring could make one of any length
+_MOST_BITS_OF_A_SUM = 20_000  # of all its weights; a step with more is left as it is
 
 
 def _scaled(weight: Fraction, part: Sum) -> Sum:
@@ -26,6 +27,10 @@ def _constant(part: Sum) -> Fraction | None:
     value = part.get(ONE, Fraction(0))
     is_short = value.numerator.bit_length() + value.denominator.bit_length() < _MOST_BITS
     return value if part.keys() <= {ONE} and is_short else None
+
+
+def bits_of(part: Sum) -> int:
+    return sum(weight.numerator.bit_length() + weight.denominator.bit_length() for weight in part.values())
 
 
 def sums_of(tape: Tape) -> list[Sum]:
@@ -45,6 +50,8 @@ def sums_of(tape: Tape) -> list[Sum]:
             sums.append({ONE: 1 / weight})
         else:
             sums.append({at: Fraction(1)})
+        if bits_of(sums[at]) > _MOST_BITS_OF_A_SUM:
+            sums[at] = {at: Fraction(1)}
     return sums
 
 

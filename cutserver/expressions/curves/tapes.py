@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.arrays import Flags, Floats, Ints, starts
+from cutserver.effort import Budget
 from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY, SUBTRACT, Graph
 from cutserver.numerics.curves import POWER
 from cutserver.problem import Monomials, Rows
@@ -59,6 +60,10 @@ class Definitions(NamedTuple):
     rows: Rows
     columns: int
 
+    @property
+    def vertices(self) -> int:
+        return len(self.graph.operation) if self.graph else 0
+
     def are_results(self) -> Flags:
         flags = np.zeros(self.columns, bool)
         flags[self.terms.z] = True
@@ -94,15 +99,18 @@ class Definitions(NamedTuple):
 
 
 class TooLong(Exception):
-    """A writer has passed its limit."""
+    """A writer has passed its limit, or spent its budget."""
 
 
 class Writer:
-    """Steps without duplicates. Within one writer, a column must always stand for the same step."""
+    """Steps without duplicates. Within one writer, a column must always stand for the same step.
 
-    def __init__(self, definitions: Definitions, most_steps: float = np.inf) -> None:
+    The budget pays for each visit to a vertex of the graph, since any number of those may come to one step.
+    """
+
+    def __init__(self, definitions: Definitions, budget: Budget, most_steps: float = np.inf) -> None:
         self._terms, self._graph, self._rows, _ = definitions
-        self._most_steps = most_steps
+        self._budget, self._most_steps = budget, most_steps
         self.steps: list[Step] = []
         self._numbers: dict[Step, int] = {}
         self._copied: dict[int, int] = {}  # by vertex of the graph
@@ -154,7 +162,7 @@ class Writer:
         assert graph is not None
         waiting = [int(graph.root[term])]
         while waiting:
-            if len(waiting) > self._most_steps:
+            if len(waiting) > self._most_steps or not self._budget.spend(1):
                 raise TooLong
             vertex = waiting[-1]
             step = Step(graph.operation[vertex], graph.left[vertex], graph.right[vertex], graph.constant[vertex])

@@ -2,6 +2,8 @@
 
 from cutserver.context.call import Call, Separate
 from cutserver.context.structure import Structure
+from cutserver.effort import Budget
+from cutserver.expressions.curves.batches import Batches
 from cutserver.expressions.curves.chains import LARGEST_BUNDLE
 from cutserver.expressions.curves.lowest import new_scratch
 from cutserver.expressions.curves.pairs import find_surfaces
@@ -12,21 +14,32 @@ from cutserver.families.envelope.lines import cut_curves
 from cutserver.families.envelope.surfaces import cut_surfaces
 from cutserver.geometry.samples import new_cloud
 
+_WORK, _ALLOWANCE = 10, 150_000  # of each search: visits for each vertex of the graph, and beyond that
+
 
 def prepare(structure: Structure) -> Separate | None:
-    if not structure.definitions:
+    definitions, caller = structure.definitions, structure.caller
+    if not definitions:
         return None
-    (curves, bundles), surfaces, cones = structure.chains, find_surfaces(structure.definitions), find_cones(structure)
+    for_surfaces, for_cones = (Budget(caller, _ALLOWANCE + _WORK * definitions.vertices) for _ in range(2))
+    chains, found, cones = structure.chains, find_surfaces(definitions, for_surfaces), find_cones(structure, for_cones)
+    is_partial = chains.is_partial or for_surfaces.is_spent or for_cones.is_spent
     scratch, cloud = new_scratch(), new_cloud(LARGEST_BUNDLE + 1)
+    curves = Batches(chains.curves, scratch, caller) if chains.curves else None
+    bundles = Batches(chains.bundles, scratch, caller) if chains.bundles else None
+    surfaces = Batches(found, scratch, caller) if found else None
 
     def separate(call: Call) -> None:
+        box, pool, is_limited = call.box, call.pool, is_partial
         if curves:
-            cut_curves(curves, call.box, call.pool, scratch)
+            is_limited |= not curves.run(lambda batch: cut_curves(batch, box, pool, scratch))
         if bundles and not call.starting:
-            cut_bundles(bundles, call.box, call.pool, scratch, cloud)
+            is_limited |= not bundles.run(lambda batch: cut_bundles(batch, box, pool, scratch, cloud))
         if surfaces:
-            cut_surfaces(surfaces, call.box, call.pool, scratch, cloud)
+            is_limited |= not surfaces.run(lambda batch: cut_surfaces(batch, box, pool, scratch, cloud))
         if cones:
-            cut_cones(cones, call.box, call.pool)
+            cut_cones(cones, box, pool)
+        if is_limited:
+            pool.state["lost"] += 1
 
-    return separate if curves or bundles or surfaces or cones else None
+    return separate if curves or bundles or surfaces or cones or is_partial else None

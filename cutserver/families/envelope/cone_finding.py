@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutserver.arrays import owners, starts
+from cutserver.arrays import Ints, owners, starts
 from cutserver.context.structure import Structure
-from cutserver.expressions.curves.shapes import ONE, Sum, sums_of
+from cutserver.effort import Budget
+from cutserver.expressions.curves.shapes import ONE, Sum, bits_of, sums_of
 from cutserver.expressions.curves.tapes import LONGEST_TAPE, Definitions, TooLong, Writer
 from cutserver.expressions.graph import COLUMN, MULTIPLY
 from cutserver.families.envelope.cones import Cones
@@ -17,6 +18,7 @@ from cutserver.numerics.curves import POWER
 from cutserver.numerics.error_bounds import MODERATE
 
 _MOST_ENTRIES, _MOST_NORMS = 100_000, 3_000  # the search is Python, at 10 µs an entry and 200 µs a norm
+_BITS_A_STEP = 100  # of exact arithmetic, which then takes about as long as a visit to a vertex
 
 
 class _Cone(NamedTuple):
@@ -27,21 +29,22 @@ class _Cone(NamedTuple):
     parts: list[tuple[Fraction, Sum]]  # a weight, and a sum of columns and ONE
 
 
-def _square_roots(structure: Structure) -> list[int]:
+def _square_roots(structure: Structure) -> Ints:
     graph = structure.graph
     if not graph:
-        return []
-    return np.flatnonzero((graph.operation[graph.root] == POWER) & (graph.constant[graph.root] == 0.5)).tolist()
+        return np.zeros(0, np.int64)
+    return np.flatnonzero((graph.operation[graph.root] == POWER) & (graph.constant[graph.root] == 0.5))
 
 
 def _in_rows(structure: Structure) -> Iterator[_Cone]:
     """Squares on one side, and on the other one product, one square, or one column of which another is the root."""
     rows, graph, squares, products = structure.rows, structure.graph, structure.squares, structure.products
     root_of = np.full(structure.columns, -1)
-    for term in _square_roots(structure):
-        assert graph is not None
-        if graph.operation[operand := graph.left[graph.root[term]]] == COLUMN:
-            root_of[graph.left[operand]] = graph.z[term]
+    if graph:
+        roots = _square_roots(structure)
+        operand = graph.left[graph.root[roots]]
+        is_column = graph.operation[operand] == COLUMN
+        root_of[graph.left[operand[is_column]]] = graph.z[roots[is_column]]
     x, y, scale = root_of.copy(), root_of.copy(), np.ones(structure.columns)
     for table in (products, squares):
         own = root_of[table.z] < 0
@@ -57,6 +60,7 @@ def _in_rows(structure: Structure) -> Iterator[_Cone]:
         for at in chosen.tolist() if length[chosen].sum() <= _MOST_ENTRIES else ():
             parts, cone = [(Fraction(-side[at]), {ONE: Fraction(1)})] if side[at] else [], None
             for entry in range(rows.start[at], rows.start[at + 1]):
+                structure.caller.go_on()
                 column = rows.column[entry]
                 exact = sign * Fraction(rows.coefficient[entry]) * Fraction(scale[column])
                 if is_part[entry]:
@@ -67,9 +71,9 @@ def _in_rows(structure: Structure) -> Iterator[_Cone]:
             yield cone
 
 
-def _norm(definitions: Definitions, term: int) -> _Cone | None:
+def _norm(definitions: Definitions, term: int, budget: Budget) -> _Cone | None:
     """The cone of an expression that is the root of a sum of squares of affine functions."""
-    link, writer = definitions.expression(term), Writer(definitions, LONGEST_TAPE)
+    link, writer = definitions.expression(term), Writer(definitions, budget, LONGEST_TAPE)
     if link is None or len(link.columns) < 2:
         return None
     try:
@@ -78,6 +82,7 @@ def _norm(definitions: Definitions, term: int) -> _Cone | None:
         return None
     steps, parts = writer.steps, []
     sums = sums_of(tuple(steps))
+    budget.spend(sum(map(bits_of, sums)) // _BITS_A_STEP)
     for at, weight in sums[steps[-1].left].items():
         step = steps[at]
         is_square = (
@@ -101,10 +106,11 @@ def _rounded(number: Fraction, outward: bool) -> float:
     return near if near == number else math.nextafter(near, math.copysign(math.inf, near) if outward else 0.0)
 
 
-def find_cones(structure: Structure) -> Cones | None:
+def find_cones(structure: Structure, budget: Budget) -> Cones | None:
+    """The budget is for the norms."""
     roots, definitions = _square_roots(structure), structure.definitions
     assert definitions is not None
-    norms = [_norm(definitions, term) for term in roots] if len(roots) <= _MOST_NORMS else []
+    norms = [_norm(definitions, term, budget) for term in roots.tolist()] if len(roots) <= _MOST_NORMS else []
     found = [cone for cone in (*_in_rows(structure), *norms) if cone and _fits_in_doubles(cone)]
     if not found:
         return None

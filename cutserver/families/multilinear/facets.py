@@ -27,6 +27,7 @@ from cutserver.problem import Monomials
 from cutserver.runtime.jit import helper, inline, kernel
 
 _FAMILY = int(Family.MULTILINEAR)
+_A_CORNER = 125  # nanoseconds
 _NUDGE = 1e-12  # moves the point off the faces of the box, on which the simplex method would stall
 _NOISE = 1e-12  # a dual this small, beside costs of order 1, is rounding
 _OUTSIDE = 1e-9  # a factor this far beyond its bounds can violate a facet on either side
@@ -252,6 +253,7 @@ def prepare(structure: Structure) -> Separate | None:
     if not len(table.z):
         return None
     parts, longest = find_parts(_every_term(structure), len(table.z)), int(np.diff(table.start).max())
+    nanoseconds = int(_A_CORNER * np.mean(2.0 ** np.diff(table.start).clip(3, MAX_FACTORS)))
 
     def separate(call: Call) -> None:
         def run(lane: Lane) -> None:
@@ -261,6 +263,6 @@ def prepare(structure: Structure) -> Separate | None:
             )
             _separate(table, parts, lane.first, lane.last, call.box, lane.pool, work, corner_work())
 
-        call.share(len(table.z), 1000, run)
+        call.share(len(table.z), nanoseconds, run)
 
     return separate

@@ -38,6 +38,8 @@ def bound_node(entries: Entries, call: Call) -> None:
         lifting = lift(entries, call.rows.rows, objective, call.box)
         if lifting is None:
             return
+        call.go_on()
+        call.pool.state["lost"] += lifting.is_partial
         function = lifting.columns.combined(csr_array(objective[None]))
         cost, slack = function.matrix.toarray()[0], float(function.slack[0])
         if not np.abs(cost).sum() + slack < MODERATE:

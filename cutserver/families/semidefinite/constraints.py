@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
-from cutserver.arrays import Flags, Floats, Ints, entries_of, owners, starts
+from cutserver.arrays import Floats, Ints, entries_of, owners, starts
 from cutserver.numerics.error_bounds import MODERATE
 from cutserver.numerics.rounding import TINY, ULP
 from cutserver.problem import Rows
@@ -52,9 +52,7 @@ def sparse(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> An
     return matrix
 
 
-def of_rows(rows: Rows, columns: Functions, unknown: Flags) -> Stated:
-    """The rows that hold no unknown column."""
-    kept = np.flatnonzero(np.bincount(owners(rows.start), unknown[rows.column], len(rows.lower)) == 0)
+def of_rows(rows: Rows, kept: Ints, columns: Functions) -> Stated:
     at, start = entries_of(rows.start, kept), starts(np.diff(rows.start)[kept])
     # Each entry has a row of its own, so that repeats are added up inside the error bound.
     picked = Functions(columns.matrix[rows.column[at]], columns.slack[rows.column[at]])

@@ -30,6 +30,9 @@ from cutserver.problem import MAX_SEMIDEFINITE_ORDER, Rows
 
 _WORTH_A_ROW = 1e-6  # of a result's range
 _WHOLE_BELOW = 2.0**50  # an integer's centre is exact
+# A form is written out anew in each constraint that holds its column. The rows get this many entries for each entry of
+# the problem, beyond a fixed allowance, and so do the ties.
+_ENTRIES, _ALLOWANCE = 8, 500_000
 
 
 class Entries(NamedTuple):
@@ -52,6 +55,7 @@ class Lifting(NamedTuple):
     unknown: Flags  # by column: it has no function
     constraints: Constraints
     beyond: float  # a bound on the objective at the points of the node that are left out
+    is_partial: bool  # there was no room for some constraints
 
     @property
     def order(self) -> int:
@@ -123,15 +127,39 @@ def lift(entries: Entries, rows: Rows, objective: Floats, box: Box) -> Lifting |
     binding = np.flatnonzero(is_result & _cut_into_their_range(entries, lower, upper))
     tied = np.setdiff1d(terms, first)
     tied = tied[~unknown[entries.z[tied]]]
+    row, length = owners(rows.start), np.diff(columns.matrix.indptr)
+    known = np.flatnonzero(np.bincount(row, unknown[rows.column], len(rows.lower)) == 0)
+    room = _ALLOWANCE + _ENTRIES * (len(rows.column) + len(entries.x))
+    row_fits = _fitting(np.bincount(row, length[rows.column], len(rows.lower))[known], room)
+    tie_fits = _fitting(length[entries.z[tied]], room)
+    is_partial, tied = not (row_fits.all() and tie_fits.all()), tied[tie_fits]
     stated = [
-        of_rows(rows, columns, unknown),
+        of_rows(rows, known[row_fits], columns),
         of_bounds(columns, binding, lower, upper),
         of_ties(of_terms, tied, columns, entries.z[tied]),
     ]
     two_valued = np.append(True, two_valued[factors])
     return Lifting(
-        factors, scalars, centre, half, two_valued, columns, unknown, constraints_from(stated, order), beyond
+        factors,
+        scalars,
+        centre,
+        half,
+        two_valued,
+        columns,
+        unknown,
+        constraints_from(stated, order),
+        beyond,
+        is_partial,
     )
+
+
+def _fitting(lengths: np.ndarray, room: int) -> Flags:
+    """Which constraints to state, if the shortest go first. Leaving one out is always safe."""
+    if lengths.sum() <= room:
+        return np.ones(len(lengths), bool)
+    order, fits = np.argsort(lengths, kind="stable"), np.empty(len(lengths), bool)
+    fits[order] = np.cumsum(lengths[order]) <= room
+    return fits
 
 
 def _cut_into_their_range(entries: Entries, lower: Floats, upper: Floats) -> Flags:
