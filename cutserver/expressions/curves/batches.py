@@ -45,6 +45,9 @@ class Batches(Generic[_Table]):
 
     def run(self, work: Callable[[_Table], None]) -> bool:
         """Whether every batch was reached. `work` is to use the scratch, which counts its steps."""
+        if len(self._parts) == 1:
+            work(self._parts[0])
+            return True
         budget, enclosed = Budget(self._caller, self._steps), self._scratch.enclosed
         enclosed[0] = 0
         for part in self._parts:
