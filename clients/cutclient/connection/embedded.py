@@ -2,12 +2,14 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from cutclient.clock import Clock, Stop
 from cutclient.connection.interface import Reply, Separator, Service
 from cutserver import wire
-from cutserver.context.call import Abandoned
+from cutserver.effort import Abandoned
 from cutserver.engine.engine import Engine
 from cutserver.engine.session import Session, description
 from cutserver.engine.warmup import compile_in_background, warm_up
@@ -42,15 +44,23 @@ class _EmbeddedSeparator(Separator):
 
     def replace(self, problem: Problem) -> None:
         super().replace(problem)
-        self._engine = Engine(problem)
+        with self._within_the_limit():
+            self._engine = Engine(problem, self._is_wanted)
 
     def _ask(self, node: Node, options: Options) -> Reply:
-        clock = self._clock
-        try:
-            result = self._engine.separate(node, options, lambda: not (clock and clock.ending))
-        except Abandoned:
-            raise Stop((clock and clock.ending) or "time_limit") from None
+        with self._within_the_limit():
+            result = self._engine.separate(node, options, self._is_wanted)
         return lambda: result
+
+    def _is_wanted(self) -> bool:
+        return not (self._clock and self._clock.ending)
+
+    @contextmanager
+    def _within_the_limit(self) -> Iterator[None]:
+        try:
+            yield
+        except Abandoned:
+            raise Stop((self._clock and self._clock.ending) or "time_limit") from None
 
 
 class Embedded(Service):

@@ -11,6 +11,7 @@ from cutclient.libscip.lp import Variables
 from cutclient.scip.attachment import Plugin
 from cutclient.scip.callbacks import NAME, RESULT, add_cuts, guarded
 from cutclient.scip.pacing import Pacing
+from cutserver.effort import Abandoned
 from cutserver.options import Options
 from cutserver.problem import Problem
 
@@ -71,7 +72,11 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
 
         self._originals = variables_of(self.model)
         problem = linear_problem(scip, self._originals)
-        if not (found := find_products(problem)):
+        try:
+            found = find_products(problem, lambda: not self.attachment.clock.ending)
+        except Abandoned:
+            return None
+        if not found:
             return None
         self.attachment.report.terms = found.problem.terms
         return problem
