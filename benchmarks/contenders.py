@@ -42,6 +42,7 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
         return by_maingo(path, time_limit, _GAP) or Outcome(UNREADABLE, seconds=time_limit)
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
+    settings |= {name: float(value) for name, value in settings.items() if name.endswith("gap")}
     with mock.patch.object(native, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
         return solve(path, name, server=service, time_limit=time_limit, **settings)
 
