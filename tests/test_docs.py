@@ -61,6 +61,6 @@ def test_every_public_name_and_every_changed_setting_is_documented():
         | tuning.WITHOUT_LPS
         | tuning._WITH_ABS
         | tuning._NESTED
-        | tuning._NONLINEAR
+        | tuning._WITH_POWERS
         if name not in solvers
     ] == []

@@ -128,7 +128,7 @@ class Linearised:
         if basis is not None:
             highs.setBasis(basis)
         self.solves += 100 if mixed else 1
-        status = optimise(highs, self._clock, is_mip=mixed)
+        status = optimise(highs, self._clock, mixed)
         solution = highs.getSolution()
         if status != Status.kOptimal and not (status == Status.kSolutionLimit and solution.value_valid):
             return None

@@ -24,6 +24,7 @@ class Shape(NamedTuple):
     obstacle: str | None = None  # why we cannot show that it is safe to join in
     is_nonlinear: bool = False
     has_products: bool = False
+    has_powers: bool = False  # or products
     has_abs: bool = False
     has_steep_curves: bool = False  # a root, a logarithm or a quotient
     is_nested: bool = False  # it is more than a sum of squares, products of distinct variables, and functions of sums
@@ -72,7 +73,7 @@ def shape_of(scip: int) -> Shape:
     summed: dict[int, list[int]] = {}  # by expression: the variables of a sum of several such
     curved: set[int] = set()
     constants, products, divisors = set(), set(), []
-    has_functions = has_products = has_abs = has_steep_curves = is_nested = False
+    has_functions = has_products = has_powers = has_abs = has_steep_curves = is_nested = False
     has_integers = control.has_integers(scip)
     has_big_m = has_integers and any(
         _is_big_m(constraints.weights_in(scip, each, constraints.size_of(scip, each)))
@@ -99,6 +100,7 @@ def shape_of(scip: int) -> Shape:
             curved.add(part.pointer)
             exponent = expressions.number_of(part) if part.kind == "pow" else 1.0
             has_functions |= part.kind not in ("pow", "prod")
+            has_powers |= part.kind in ("pow", "prod")
             has_abs |= part.kind == "abs"
             has_steep_curves |= exponent < 1 or part.kind in ("log", "entropy")
             has_products |= len(children) > 1 or (part.kind == "pow" and not factors)
@@ -115,6 +117,7 @@ def shape_of(scip: int) -> Shape:
     return Shape(
         is_nonlinear=bool(roots),
         has_products=has_products or is_nested,
+        has_powers=has_powers,
         has_abs=has_abs,
         has_steep_curves=has_steep_curves,
         is_nested=is_nested,

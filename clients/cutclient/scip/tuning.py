@@ -34,7 +34,7 @@ WITHOUT_LPS = {
 _WITH_ABS = {"misc/usesymmetry": 0}
 _NESTED = {"constraints/nonlinear/checkvarlocks": "d"}
 # It takes a bound that is typed as a decimal power, as in s³ ≥ 0.343 with s = 0.7, to be missed by the last digit.
-_NONLINEAR = {"constraints/nonlinear/varboundrelax": "a"}
+_WITH_POWERS = {"constraints/nonlinear/varboundrelax": "a"}
 
 
 def wanted_for(shape: Shape) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def wanted_for(shape: Shape) -> dict[str, Any]:
         (shape.has_products, _ALWAYS),
         (shape.has_products and not shape.has_integers, _CONTINUOUS),
         (shape.is_dense, _DENSE),
-        (shape.is_nonlinear, _NONLINEAR),
+        (shape.has_powers, _WITH_POWERS),
         (shape.has_abs, _WITH_ABS),
         (shape.is_nested, _NESTED),
     ):
@@ -69,7 +69,7 @@ class Tuning:
 
     def keep_only_remedies(self) -> None:
         """Where the cuts will not come, give SCIP back what they were to replace."""
-        self._withdraw([name for name in self.changed if name not in _WITH_ABS | _NESTED | _NONLINEAR])
+        self._withdraw([name for name in self.changed if name not in _WITH_ABS | _NESTED | _WITH_POWERS])
 
     def _withdraw(self, names: list[str]) -> None:
         for name in names:

@@ -13,6 +13,7 @@ from cutclient.clock import Clock
 from cutclient.direct import affine
 from cutclient.direct.elimination import Elimination
 from cutclient.direct.race import Race
+from cutclient.gap import Gap
 from cutclient.model.convert import program_of
 from cutclient.model.dag import Vertex
 from cutclient.model.rewriting.core import to_core
@@ -98,7 +99,7 @@ def test_every_exact_value_lies_within_its_affine_form_and_only_thanks_to_the_ro
 
 def race_alone(model, work):
     program = to_core(program_of(model))
-    primal = PrimalSearch(program, Clock(), 1e-4)
+    primal = PrimalSearch(program, Clock(), Gap(1e-4, 1e-4))
     race = Race(program, primal, Clock())
     with np.errstate(all="ignore"):
         race.run(work, -math.inf, lambda: (program.lower, program.upper), lambda: primal.incumbent.cutoff)

@@ -94,9 +94,9 @@ def test_it_may_be_called_before_the_model_is_built(embedded):
     assert (model.getObjVal(), report.calls > 0) == (pytest.approx(best, abs=1e-4), True)
 
 
-def test_a_copy_gets_scips_own_settings(embedded):
+def test_a_copy_gets_scips_own_settings_but_for_the_remedies(embedded):
     model, _, best = box_qp(10)
-    changed = list(strengthen(model, embedded).settings)
+    changed = list(strengthen(model, embedded).settings.keys() - {"constraints/nonlinear/varboundrelax"})
     copy, plain = pyscipopt.Model(sourceModel=model, origcopy=True), pyscipopt.Model()
     assert changed
     assert [copy.getParam(name) for name in changed] == [plain.getParam(name) for name in changed]

@@ -15,7 +15,6 @@ from cutclient.model.program import TOLERANCE, Program
 from cutclient.model.ranges import ranges_of
 
 _SMALL_OBJECTIVE, _SMALL_ROW = 0.5, 1e-3  # the largest coefficient, below which each is scaled up
-_WIDEST_SWING = 1e6  # the objective is not scaled up until even its steadiest term can move this far
 _LARGE_CONSTANT = 1e3  # times the largest coefficient, if that is below 1
 _LARGEST_ROW_FACTOR = 2.0**20  # a row of smaller coefficients may be only noise in the data
 _FAR_FROM_ONE = 1e4  # a weight on an exponential that belongs in its exponent
@@ -69,12 +68,12 @@ class Objective:
         self.largest_coefficient = max(self.coefficients.values(), default=1.0)
 
     def units(self, absolute_gap: float = math.inf) -> ObjectiveUnits:
-        """An objective of ordinary size keeps its own. A fine gap also looks at how far its terms can move."""
+        """An objective keeps its own if each of its terms can move by 1 or more, as on wide variables."""
         largest, scale = self.largest_coefficient, 1.0
         if largest < _SMALL_OBJECTIVE or absolute_gap < TOLERANCE:
             swings = self._swings()
             finite = [swing for swing in swings if swing < math.inf]
-            scale = max(min(1.0 / largest, _WIDEST_SWING / min(finite, default=1e-300)), 1.0 / max(swings, default=1.0))
+            scale = max(min(1.0 / largest, 1.0 / min(finite, default=1e-300)), 1.0 / max(swings, default=1.0))
         scale = _power_of_two(scale) if scale * _SMALL_OBJECTIVE > 1 else 1.0
         is_moved = abs(self._constant) > _LARGE_CONSTANT * min(largest, 1.0)
         return ObjectiveUnits(scale, self._constant if is_moved else 0.0)
