@@ -20,18 +20,18 @@ from benchmarks.judge import read_with_scip
 from benchmarks.peers import by_maingo
 from cutclient import Outcome, Service, solve
 from cutclient.libscip.library import handle
-from cutclient.model.program import Program
+from cutclient.modelling.to_scip import to_scip
+from cutclient.portfolio.solvers import scip
 from cutclient.scip import strengthen
 from cutclient.scip.shape import shape_of
 from cutclient.scip.tuning import Tuning, wanted_for
-from cutclient.solvers import native
-from cutclient.solvers.run import Run
-from cutclient.solvers.scip_run import STATUSES
-from cutclient.solvers.to_scip import to_scip
 from cutserver.arrays import as_bound
+from cutserver.clock import Clock
+from cutserver.model.program import Program
 
 UNREADABLE = "unreadable"
 _GAP = 1e-4  # as for `solve`
+_STATUSES = {"gaplimit": "optimal", "timelimit": "time_limit", "inforunbd": "unresolved"}
 _SEED = "randomization/randomseedshift"
 
 
@@ -43,15 +43,15 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
     settings |= {name: float(value) for name, value in settings.items() if name.endswith("gap")}
-    with mock.patch.object(native, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
+    with mock.patch.object(scip, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
         return solve(path, name, server=service, time_limit=time_limit, **settings)
 
 
-def _seeded(seed: int, program: Program, run: Run) -> tuple[Any, list[Any]]:
+def _seeded(seed: int, program: Program, clock: Clock) -> tuple[Any, ...]:
     """`solve` has no setting for SCIP's seed."""
-    model, variables = to_scip(program, run)
+    model, *rest = to_scip(program, clock)
     model.setParam(_SEED, seed)
-    return model, variables
+    return model, *rest
 
 
 def _with_pyscipopt(
@@ -71,7 +71,7 @@ def _with_pyscipopt(
     def shown(value: float) -> float | None:
         return value if math.isfinite(as_bound(value)) else None
 
-    outcome = Outcome(STATUSES.get(model.getStatus(), "unresolved"), nodes=model.getNTotalNodes(), cuts=cuts)
+    outcome = Outcome(_STATUSES.get(model.getStatus(), model.getStatus()), nodes=model.getNTotalNodes(), cuts=cuts)
     outcome.seconds, outcome.bound = time.perf_counter() - began, shown(model.getDualbound())
     outcome.root_bound = shown(model.getDualboundRoot()) if outcome.nodes > 1 else outcome.bound
     if model.getNSols():

@@ -12,13 +12,13 @@ from scipy.stats import qmc
 
 from benchmarks.common import print_table
 from cutclient import Model, Service, connect, solve
-from cutclient.highs import load, new_highs
-from cutclient.model.columns import GROUPINGS
-from cutclient.model.convert import program_of
-from cutclient.model.lift import Lifted
-from cutclient.rows import rows_of
+from cutclient.modelling.convert import program_of
 from cutserver import Monomials, Options, Problem, Products
 from cutserver.arrays import Floats, starts
+from cutserver.highs import load, new_highs
+from cutserver.model.lifting.columns import GROUPINGS
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.rows import rows_of
 from examples.molecules import molecule
 
 

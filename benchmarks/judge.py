@@ -10,10 +10,9 @@ import numpy as np
 import pyscipopt
 
 from cutclient import Outcome
-from cutclient.clock import Clock
 from cutclient.libscip.redirect import redirected
-from cutclient.model.reading.formats import read_program
-from cutclient.model.rewriting.core import has_jumps
+from cutclient.modelling.formats import read_program
+from cutserver.clock import Clock
 
 _MARGIN = 2e-4  # times max(1, |value|)
 _FEASIBILITY = 1e-5
@@ -67,7 +66,7 @@ def _is_accepted(path: Path, outcome: Outcome) -> bool:
     assert outcome.objective is not None
     model, program = read_with_scip(path, epsilon=1e-20), read_program(path, Clock())
     # SCIP reads x^y as exp(y·log x), and adds a variable for each indicator.
-    if model is None or has_jumps(program) or program.indicators:
+    if model is None or program.has_jumps or program.indicators:
         return program.assess(np.array([outcome.solution[name] for name in program.names]))[1] <= _FEASIBILITY
     model.setParam("numerics/feastol", _FEASIBILITY)
     solution = model.createSol()

@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks import workloads
 from benchmarks.common import print_table, side_by_side
 from cutclient import connect, relax
-from cutclient.highs import load, new_highs
 from cutclient.load.synthetic import synthetic
 from cutserver import Family, Options, Problem, Rows
 from cutserver.arrays import Floats
+from cutserver.highs import load, new_highs
 from examples import functions
 
 _BATCH = 100_000

@@ -15,27 +15,24 @@ import typer
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
 from benchmarks.peers import Ipopt, core_of
-from cutclient.clock import Clock, Stop
-from cutclient.model.program import Program
-from cutclient.primal.search import PrimalSearch
-from cutclient.primal.smooth import descend
 from cutserver.arrays import Floats
+from cutserver.clock import Clock, Stop
+from cutserver.local.nlp import LocalSolver
+from cutserver.model.program import Program
 
 
 def _best_value(method: str, program: Program, starts: list[Floats], seconds: float) -> float:
     """Each start in turn, until the time is up."""
     clock = Clock(seconds)
-    search, ipopt = PrimalSearch(program, clock), Ipopt(program, seconds) if method == "Ipopt" else None
+    solver, ipopt = LocalSolver(program, clock), Ipopt(program, seconds) if method == "Ipopt" else None
+    best, box = np.inf, (program.lower, program.upper)
     with suppress(Stop), np.errstate(all="ignore"):
         for x in starts:
             clock.check()
-            if ipopt:
-                search.incumbent.offer(ipopt.descend(x))
-            elif method == "SLSQP":
-                search.incumbent.offer(descend(program, x, program.lower, program.upper, clock)[0])
-            else:
-                search.polish(x, program.lower, program.upper)
-    return search.incumbent.value
+            alone = ipopt.descend(x) if ipopt else solver.descend(x, *box) if method == "SLSQP" else None
+            for end in solver.solve(x, *box, best) if alone is None else [alone]:
+                best = min(best, program.value_if_feasible(end.clip(*box)))
+    return best
 
 
 def main(folder: Path, seconds: float = 0.5) -> None:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from cutclient import Outcome
-from cutclient.clock import Clock
-from cutclient.model.program import Program
-from cutclient.model.ranges import ranges_of
-from cutclient.model.reading.formats import read_program
-from cutclient.model.rewriting.core import to_core
-from cutclient.model.rewriting.folding import fold_objective
+from cutclient.modelling.formats import read_program
 from cutserver.arrays import Floats
+from cutserver.clock import Clock
+from cutserver.model.presolve.core import to_core
+from cutserver.model.presolve.folding import Folding
+from cutserver.model.program import Program
+from cutserver.model.ranges import ranges_of
 
 
 def core_of(path: Path) -> Program:
-    return fold_objective(to_core(read_program(path, Clock())))
+    return Folding(to_core(read_program(path, Clock()))[0]).program
 
 
 def _roots(program: Program, variables: Sequence[Any], module: Any) -> list[Any]:
@@ -61,7 +61,7 @@ def by_maingo(path: Path, limit: float, gap: float) -> Outcome | None:
         def evaluate(self, variables: Sequence[Any]) -> Any:
             result = maingopy.EvaluationContainer()
             result.objective, *bodies = _roots(program, list(variables), maingopy)
-            rows = list(zip(bodies, program.least.tolist(), program.most.tolist(), strict=True))
+            rows = list(zip(bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True))
             result.eq = [body - most for body, least, most in rows if least == most]
             above = [body - most for body, least, most in rows if least < most < math.inf]
             result.ineq = above + [least - body for body, least, most in rows if -math.inf < least < most]
@@ -101,5 +101,5 @@ class Ipopt:
 
     def descend(self, x: Floats) -> Floats:
         program = self._program
-        found = self._solver(x0=x, lbx=program.lower, ubx=program.upper, lbg=program.least, ubg=program.most)
+        found = self._solver(x0=x, lbx=program.lower, ubx=program.upper, lbg=program.row_lower, ubg=program.row_upper)
         return np.array(found["x"]).ravel()

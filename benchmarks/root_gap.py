@@ -11,19 +11,19 @@ from pathlib import Path
 from benchmarks.common import print_table
 from benchmarks.judge import Instance, read_index
 from cutclient import Model, Service, connect, read, solve
-from cutclient.model.convert import program_of
-from cutclient.model.lift import Lifted
-from cutclient.model.rewriting.folding import fold_objective
-from cutclient.rows import rows_of
-from cutclient.solvers.bnb.relaxation import Relaxation
-from cutclient.solvers.run import Run, Settings
+from cutclient.bnb.relaxation import Relaxation
+from cutclient.modelling.convert import program_of
 from cutserver import Options
+from cutserver.clock import Clock
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.model.presolve.folding import Folding
+from cutserver.rows import rows_of
 
 
 def converged_bound(model: Model, service: Service, families: str) -> float:
     """The LP bound once the families have no more cuts, with nothing else that a solver would do."""
-    lifted = Lifted(fold_objective(program_of(model)))
-    lp, point = Relaxation(lifted, Run(Settings())), None
+    lifted = Lifted(Folding(program_of(model)).program)
+    lp, point = Relaxation(lifted, Clock()), None
     lp.set_bounds(lifted.problem.lower, lifted.problem.upper)
     with service.open(
         lifted.problem, Options(families=families, max_cuts=10**6, tighten=False, advise=False)

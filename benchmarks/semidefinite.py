@@ -14,13 +14,13 @@ import numpy as np
 from benchmarks.common import print_table
 from benchmarks.peers import core_of
 from cutclient import connect
-from cutclient.clock import Clock
-from cutclient.highs import Status, load, new_highs, optimise
-from cutclient.model.lift import Lifted
-from cutclient.rows import rows_of
 from cutserver import Options, Problem, Rows
 from cutserver.arrays import Floats
+from cutserver.clock import Clock
+from cutserver.highs import Status, load, new_highs, optimise
+from cutserver.model.lifting.lifted import Lifted
 from cutserver.problem import stack_rows
+from cutserver.rows import rows_of
 
 _ALONE, _FIRST = (
     Options(families=["semidefinite"], max_cuts=10**6, min_efficacy=0),

@@ -20,26 +20,22 @@ import typer
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
 from cutclient import Service, connect, solve
+from cutclient.bnb import relaxation
 from cutclient.connection import embedded, remote
-from cutclient.primal import linearised
-from cutclient.scip.direct import Direct
-from cutclient.scip.heuristic import Heuristic
+from cutclient.conshdlr import handler
+from cutclient.portfolio.solvers.scip_search import ScipSearch
+from cutclient.scip.meeting import Meeting
 from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.separator import CutSeparator
-from cutclient.solvers import native
-from cutclient.solvers.bnb import relaxation
-from cutclient.solvers.conshdlr import handler
-from cutclient.solvers.conshdlr import solve as handler_solve
+from cutserver.local import slp
 from examples.server import LocalServer
 
 _CALLBACKS = ("conscheck", "consprop", "conssepalp", "consenfolp", "consenfops")
 _PARTS = [
-    *((module, "optimise", "lp") for module in (relaxation, linearised)),
-    *((module, "optimize", "lp") for module in (handler_solve, native)),
+    *((module, "optimise", "lp") for module in (relaxation, slp)),
     *((handler.Terms, name, "python") for name in _CALLBACKS),
     (CutSeparator, "sepaexeclp", "python"),
-    (Direct, "propexec", "python"),
-    (Heuristic, "heurexec", "python"),
+    (Meeting, "propexec", "python"),
     (Relaxator, "relaxexec", "python"),
 ]
 
@@ -67,6 +63,18 @@ class _Clock:
 
         return call
 
+    def timed_on_scips_thread(self, run: Callable[..., Any]) -> Callable[..., Any]:
+        """SCIP pauses only inside our callbacks, whose time is Python's like that of the other workers."""
+
+        def steps(search: ScipSearch) -> Iterator[Any]:
+            self.switch("lp")
+            try:
+                yield from run(search)
+            finally:
+                self.switch("python")
+
+        return steps
+
     def timed_with_reply(self, ask: Callable[..., Any]) -> Callable[..., Any]:
         return self.timed("calls", lambda *arguments: self.timed("calls", ask(*arguments)))
 
@@ -76,6 +84,7 @@ def _timed_solve(path: Path, solver: str, service: Service) -> dict[str, float]:
         clock = _Clock()
         for owner, name, part in _PARTS:
             patches.enter_context(patch.object(owner, name, clock.timed(part, getattr(owner, name))))
+        patches.enter_context(patch.object(ScipSearch, "run", clock.timed_on_scips_thread(ScipSearch.run)))
         for kind in (embedded._EmbeddedSeparator, remote._RemoteSeparator):
             patches.enter_context(patch.object(kind, "_ask", clock.timed_with_reply(kind._ask)))
         solve(path, solver, server=service)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cutclient import Model
-from cutclient.model.convert import program_of
-from cutclient.model.lift import Lifted
+from cutclient.modelling.convert import program_of
 from cutserver import Monomials, Problem, Products
 from cutserver.arrays import Floats
+from cutserver.model.lifting.lifted import Lifted
 
 
 def products(count: int, bounded: bool, seed: int = 0) -> tuple[Problem, Floats]:

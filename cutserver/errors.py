@@ -11,3 +11,7 @@ class InvalidRequest(CutServerError, ValueError):
 
 class LimitExceeded(CutServerError):
     """The request is well formed but too large. The message names the limit."""
+
+
+class ModelError(CutServerError, ValueError):
+    """A model, a file or a setting that cannot be used. The message names the cause."""

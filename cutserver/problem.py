@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from enum import IntEnum
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,27 +11,11 @@ from numpy.typing import ArrayLike
 from cutserver import arrays
 from cutserver.arrays import Floats, Ints
 from cutserver.errors import InvalidRequest
+from cutserver.operators import Operator
 
 _MAX_POWER = 2**32 - 1
 _ROWS_FOR_AN_OBJECTIVE = 2
 MAX_SEMIDEFINITE_ORDER = 400  # one more than the free factors. A step then takes about 10 ms
-
-
-class Operator(IntEnum):
-    COLUMN = 1
-    CONSTANT = 2
-    ADD = 3
-    SUBTRACT = 4
-    MULTIPLY = 5
-    DIVIDE = 6
-    POWER = 7
-    SQRT = 8
-    EXP = 9
-    LOG = 10
-    ABS = 11
-    SIN = 12
-    COS = 13
-
 
 # The tables take any sequences. Inside a Problem they hold int64 and float64 arrays.
 

@@ -4,86 +4,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cutclient.connection.connect import connect
-    from cutclient.connection.interface import Separator, Service
-    from cutclient.errors import ModelError, ServiceUnavailable, SolutionExcluded
-    from cutclient.model.build import Model
-    from cutclient.model.expression import (
-        array,
-        cos,
-        entropy,
-        exp,
-        log,
-        maximum,
-        minimum,
-        sin,
-        sqrt,
-        tan,
-        tanh,
-        total,
-        where,
-    )
-    from cutclient.model.reading.formats import read
-    from cutclient.model.relaxations import relax
-    from cutclient.solvers.job import solve
-    from cutclient.solvers.outcome import Outcome
-
-__all__ = [
-    "Model",
-    "ModelError",
-    "Outcome",
-    "Separator",
-    "Service",
-    "ServiceUnavailable",
-    "SolutionExcluded",
-    "array",
-    "connect",
-    "cos",
-    "entropy",
-    "exp",
-    "log",
-    "maximum",
-    "minimum",
-    "read",
-    "relax",
-    "sin",
-    "solve",
-    "sqrt",
-    "tan",
-    "tanh",
-    "total",
-    "where",
-]
+    from cutclient.connection.connect import connect as connect
+    from cutclient.connection.interface import Separator as Separator
+    from cutclient.connection.interface import Service as Service
+    from cutclient.modelling.build import Model as Model
+    from cutclient.modelling.formats import read as read
+    from cutclient.modelling.relaxations import relax as relax
+    from cutclient.portfolio.outcome import Outcome as Outcome
+    from cutclient.portfolio.solve import solve as solve
 
 # Names load on first use, so that the command line starts quickly and a remote client never loads a solver.
 _HOMES = {
     "connection.connect": ("connect",),
     "connection.interface": ("Separator", "Service"),
     "errors": ("ModelError", "ServiceUnavailable", "SolutionExcluded"),
-    "model.build": ("Model",),
-    "model.expression": (
-        "array",
-        "cos",
-        "entropy",
-        "exp",
-        "log",
-        "maximum",
-        "minimum",
-        "sin",
-        "sqrt",
-        "tan",
-        "tanh",
-        "total",
-        "where",
-    ),
-    "model.reading.formats": ("read",),
-    "model.relaxations": ("relax",),
-    "solvers.job": ("solve",),
-    "solvers.outcome": ("Outcome",),
+    "modelling.build": ("Model",),
+    "modelling.expression": ("array", "maximum", "minimum", "sqrt", "total", "where"),
+    "modelling.formats": ("read",),
+    "modelling.relaxations": ("relax",),
+    "portfolio.outcome": ("Outcome",),
+    "portfolio.solve": ("solve",),
 }
+_FUNCTIONS = ("cos", "entropy", "exp", "log", "sin", "tan", "tanh")  # of the operators' table
+__all__ = [*_FUNCTIONS, *(name for names in _HOMES.values() for name in names)]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _FUNCTIONS:
+        return globals().setdefault(name, import_module("cutclient.modelling.expression").function(name))
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"cutclient.{home}"), name)

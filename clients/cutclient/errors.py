@@ -1,10 +1,7 @@
 """The clients' own errors."""
 
 from cutserver.errors import CutServerError
-
-
-class ModelError(CutServerError, ValueError):
-    """A model, a file or a setting that cannot be used. The message names the cause."""
+from cutserver.errors import ModelError as ModelError
 
 
 class ServiceUnavailable(CutServerError, ConnectionError):

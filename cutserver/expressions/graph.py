@@ -8,7 +8,8 @@ from cutserver.arrays import Floats, Ints
 from cutserver.effort import Caller
 from cutserver.errors import LimitExceeded
 from cutserver.numerics.curves import Curve
-from cutserver.problem import Expressions, Operator, are_leaves
+from cutserver.operators import Operator
+from cutserver.problem import Expressions, are_leaves
 from cutserver.runtime.jit import inline, kernel
 
 COLUMN = int(Operator.COLUMN)

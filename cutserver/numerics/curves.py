@@ -1,4 +1,4 @@
-"""Functions of one variable: their values, the slopes of their envelopes, and certified lines under them.
+"""Univariate functions: their values, the slopes of their envelopes, and certified lines under them.
 
 A line is chosen by any means (`envelope_slope`), and `least` then gives its intercept: a lower bound on
 sign·F(t) − slope·t, taken over the ends and the stationary points of the interval's defined part.
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cutserver.numerics.error_bounds import LIBRARY_ERROR, ROOT_ERROR, chain_error, is_moderate
-from cutserver.numerics.intervals import Interval, joined
-from cutserver.numerics.rounding import INF, TINY, add_down, clamp, div_up, fma, mul_down, step_up
-from cutserver.problem import Operator
+from cutserver.numerics.intervals import Interval, joined, product, scaled
+from cutserver.numerics.rounding import INF, TINY, add_down, clamp, div_up, fma, mul_down, step_up, sum_error
+from cutserver.operators import Operator
 from cutserver.runtime.jit import helper, inline
 
 POWER, EXP, LOG, ABS, SIN, COS = (int(Operator[name]) for name in ("POWER", "EXP", "LOG", "ABS", "SIN", "COS"))
@@ -31,6 +31,14 @@ class Curve(NamedTuple):
 @inline
 def _is_wave(curve: Curve) -> bool:
     return curve.operation in (SIN, COS)
+
+
+@inline
+def _exponent(curve: Curve) -> float:
+    """Of a power, or of abs on each side of 0. Each dispatch ends here, so none takes a stranger for another curve."""
+    if curve.operation not in (POWER, ABS):
+        raise ValueError("an operator is unknown to the kernels")
+    return 1.0 if curve.operation == ABS else curve.exponent
 
 
 @inline
@@ -62,9 +70,9 @@ def value(curve: Curve, t: float) -> float:
         return np.exp(t)
     if curve.operation == LOG:
         return np.log(t)
-    if curve.operation == ABS:
-        return abs(t)
-    return np.sin(t) if curve.operation == SIN else np.cos(t)
+    if _is_wave(curve):
+        return np.sin(t) if curve.operation == SIN else np.cos(t)
+    return abs(t) * _exponent(curve)
 
 
 @inline
@@ -217,7 +225,7 @@ def least(curve: Curve, sign: float, slope: float, lower: float, upper: float) -
         return _least_log(sign, slope, lower, upper) if upper > 0.0 else INF
     if _is_wave(curve):
         return _least_wave(curve, sign, slope, lower, upper)[0]
-    p = 1.0 if curve.operation == ABS else curve.exponent
+    p = _exponent(curve)
     best = INF
     if upper > 0.0 or (upper == 0.0 and p >= 0.0):
         best = _least_power(sign, p, slope, max(lower, 0.0), upper)
@@ -230,6 +238,31 @@ def least(curve: Curve, sign: float, slope: float, lower: float, upper: float) -
 @helper
 def image(curve: Curve, lower: float, upper: float) -> Interval:
     return least(curve, 1.0, 0.0, lower, upper), 0.0 - least(curve, -1.0, 0.0, lower, upper)
+
+
+@helper
+def derivative(curve: Curve, operand: Interval, result: Interval) -> Interval:
+    """The slopes on an interval where the curve is continuous, and has the values `result`."""
+    operation, (low, high) = curve.operation, operand
+    if operation == EXP:
+        return result
+    if operation == ABS:
+        return 1.0 if low >= 0.0 else -1.0, -1.0 if high <= 0.0 and low < 0.0 else 1.0
+    if operation == SIN:
+        return image(Curve(COS, 0.0), low, high)
+    if operation == COS:
+        return image(Curve(SIN, 0.0), -high, -low)
+    if operation == LOG:
+        return image(Curve(POWER, -1.0), low, high)
+    p = _exponent(curve)
+    if sum_error(p, -1.0) == 0.0:
+        power = image(Curve(POWER, p - 1.0), low, high)
+    elif low > 0.0:  # p − 1 is no double, so t^(p−1) is taken as t^p / t
+        inverse = image(Curve(POWER, -1.0), low, high)
+        power = product(result[0], result[1], inverse[0], inverse[1])
+    else:
+        return -INF, INF
+    return scaled(p, power[0], power[1])
 
 
 @helper
@@ -267,8 +300,8 @@ def preimage(curve: Curve, lower: float, upper: float, low: float, high: float) 
         return joined(empty, (least_t, -_library_down(-np.log(high))), lower, upper)
     if curve.operation == LOG:
         return joined(empty, (_library_down(np.exp(low)), -_library_down(-np.exp(high))), lower, upper)
-    p = 1.0 if curve.operation == ABS else curve.exponent
-    if _is_wave(curve) or p == 0.0:
+    p = 0.0 if _is_wave(curve) else _exponent(curve)
+    if p == 0.0:
         return lower, upper
     hull = joined(empty, _power_preimage(p, low, high), lower, upper)
     if lower < 0.0:

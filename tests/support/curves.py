@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 import cutclient
-from cutclient.model.convert import program_of
-from cutclient.model.lift import Lifted
+from cutclient.modelling.convert import program_of
 from cutserver import Options
+from cutserver.model.lifting.lifted import Lifted
 from exact import each_cut, mp
 
 ALONE = Options(families=["envelope"], tighten=False, min_efficacy=1e-9)

@@ -9,13 +9,9 @@ import numpy as np
 import pyscipopt
 
 import cutclient
+from alone import subdivide
 from cutclient import Model, connect, solve
-from cutclient.clock import Clock
-from cutclient.direct.race import Race
-from cutclient.gap import Gap
-from cutclient.model.convert import program_of
-from cutclient.model.rewriting.core import to_core
-from cutclient.primal.search import PrimalSearch
+from cutclient.modelling.convert import program_of
 from cutclient.scip import strengthen
 
 _SECONDS = 1  # and no node limit, which would switch off some of what users get
@@ -67,16 +63,6 @@ def _by_scip(seed, service):
     return model.getDualbound(), [model.getVal(x) for x in xs] if model.getNSols() else None
 
 
-def _by_subdivision(program):
-    """By itself, since the trees finish most of these models before it joins in."""
-    core = to_core(program)
-    primal = PrimalSearch(core, Clock(), Gap(1e-4, 1e-4))
-    race, incumbent = Race(core, primal, Clock()), primal.incumbent
-    with np.errstate(all="ignore"):
-        race.run(0.0, np.inf, lambda: (core.lower, core.upper), lambda: incumbent.cutoff)
-    return race.bound, None if incumbent.x is None else incumbent.x[: len(program.lower)]
-
-
 def contradictions(seed, service):
     """The solvers whose bound passes a solution."""
     model = Model()
@@ -91,7 +77,8 @@ def contradictions(seed, service):
         ours = solve(model, solver, server=service, time_limit=_SECONDS)
         bound = np.inf if ours.status == "infeasible" else -np.inf if ours.bound is None else ours.bound
         answers[solver] = bound, ours.solution and ours.solution[xs]
-    answers["direct"] = _by_subdivision(program)
+    alone = subdivide(program, 1.0)
+    answers["subdivision"] = alone.bound, alone.best and alone.best.x
     with np.errstate(all="ignore"):
         checked = [
             program.assess(np.clip(x, program.lower, program.upper)) for _, x in answers.values() if x is not None

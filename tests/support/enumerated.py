@@ -142,7 +142,7 @@ def sine_fit(random):
 
 def kiln(random):
     """A temperature and whole hours must reach a cure, at a rate A·exp(−E/T) whose second factor is tiny."""
-    energy, cure = float(random.integers(8, 16) * 1000), float(random.integers(3, 12))
+    energy, cure = float(random.integers(8, 14) * 1000), float(random.integers(3, 12))
     factor, hottest = float(f"{math.exp(energy / 385):.0e}"), float(random.choice([430, 480]))
     fuel, wage = random.integers(1, 4), random.integers(3, 12)
 

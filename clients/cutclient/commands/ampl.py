@@ -7,12 +7,12 @@ from pathlib import Path
 from cutclient.commands.shared import require_writable
 from cutclient.errors import ModelError
 from cutclient.libscip.redirect import redirected
-from cutclient.model.reading.files import read_bytes
-from cutclient.model.reading.nl import read_header
-from cutclient.model.reading.nl_sources import HEADER_LINES
-from cutclient.solvers.keywords import solve_with, summary
-from cutclient.solvers.outcome import Outcome
+from cutclient.portfolio.keywords import solve_with, summary
+from cutclient.portfolio.outcome import Outcome
 from cutserver import __version__
+from cutserver.model.reading.files import read_bytes
+from cutserver.model.reading.nl import read_header
+from cutserver.model.reading.nl_sources import HEADER_LINES
 from cutserver.text import printable
 
 _CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300, "time_limit": 400, "node_limit": 401, "interrupted": 402}
@@ -60,7 +60,7 @@ def run(arguments: list[str]) -> None:
     stub = stub.removesuffix(".nl")
     model, answer = Path(f"{stub}.nl"), Path(f"{stub}.sol")
     require_writable(answer)
-    with redirected(1, 2):  # SCIP answers Ctrl-C on standard output.
+    with redirected(1, 2):  # SCIP's LP solver can print there.
         outcome = solve_with(model, _given(rest))
     message = printable(f"cutclient {__version__}: {summary(outcome)}")
     answer.write_text(_sol_text(model, outcome, message), encoding="utf-8")

@@ -22,7 +22,7 @@ def separate(
     from google.protobuf import json_format
 
     from cutclient.connection.connect import connect
-    from cutclient.model.reading.files import read_text
+    from cutserver.model.reading.files import read_text
     from cutserver.v1 import cutserver_pb2 as pb
 
     try:

@@ -29,7 +29,7 @@ def security(
     token_file: Path | None, tls: bool, ca: Path | None, cert: Path | None, key: Path | None
 ) -> dict[str, Any]:
     """The flags as keyword arguments of `connect`."""
-    from cutclient.model.reading.files import read_text
+    from cutserver.model.reading.files import read_text
 
     token = read_text(token_file).strip() if token_file else None
     return {"token": token, "tls": tls, "tls_ca": ca, "tls_cert": cert, "tls_key": key}

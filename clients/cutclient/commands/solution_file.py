@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from cutclient.errors import ModelError
-from cutclient.model.reading.files import read_text
-from cutclient.solvers.outcome import Outcome
+from cutclient.portfolio.outcome import Outcome
+from cutserver.model.reading.files import read_text
 
 
 def _escaped(name: str) -> str:

@@ -18,8 +18,8 @@ from cutclient.errors import ModelError
 from cutserver.text import printable
 
 if TYPE_CHECKING:
-    from cutclient.solvers.outcome import Outcome
-    from cutclient.solvers.run import Progress
+    from cutclient.portfolio.outcome import Outcome
+    from cutclient.portfolio.state import Progress
 
 _SHOWN_VALUES = 20
 _SLOW_TO_FREE = 100_000  # vertices
@@ -71,10 +71,12 @@ def solve(
     """Solve a model to global optimality."""
     from cutclient.commands import solution_file
     from cutclient.connection.connect import connect
+    from cutclient.connection.interface import Service
     from cutclient.connection.recording import Recorder
+    from cutclient.connection.starting import Start
     from cutclient.libscip.redirect import redirected
-    from cutclient.solvers.job import Job
-    from cutclient.watchdog import is_overrunning
+    from cutclient.portfolio.solve import Job
+    from cutclient.portfolio.watchdog import is_overrunning
 
     for output in filter(None, (write_solution, record)):
         if output.resolve() in (file.resolve(), debug_solution and debug_solution.resolve()):
@@ -96,15 +98,18 @@ def solve(
         debug_solution=solution_file.read_solution(debug_solution) if debug_solution else None,
     )
     with ExitStack() as stack:
-        service = None
+
+        def recorded(service: Service) -> Service:
+            return stack.enter_context(Recorder(service, record)) if record else service
+
+        start = Start(None, recorded)
         if solver != "scip-alone" and server:
-            service = stack.enter_context(
-                connect(server, timeout=job.timeout, **shared.security(token_file, tls, tls_ca, tls_cert, tls_key))
-            )
-        if solver != "scip-alone" and record and (service := service or job.embedded_service()):
-            service = stack.enter_context(Recorder(service, record))
-        stack.enter_context(redirected(1, 2))  # SCIP answers Ctrl-C on standard output.
-        outcome = job.run(service, stack.enter_context(_live_progress()))
+            security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
+            start = Start(recorded(stack.enter_context(connect(server, timeout=job.timeout, **security))))
+        elif solver != "scip-alone" and record:
+            start.poll()  # An easy model would never load the engine, and so leave no recording.
+        stack.enter_context(redirected(1, 2))  # SCIP's LP solver can print there.
+        outcome = job.run(start, stack.enter_context(_live_progress()))
     print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))
     if write_solution:
         solution_file.write_solution(outcome, write_solution)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from cutclient.clock import Clock, Stop
 from cutclient.connection.interface import Reply, Separator, Service
 from cutserver import wire
+from cutserver.clock import Clock, Stop
 from cutserver.effort import Abandoned
 from cutserver.engine.engine import Engine
 from cutserver.engine.session import Session, description
@@ -60,7 +60,7 @@ class _EmbeddedSeparator(Separator):
         try:
             yield
         except Abandoned:
-            raise Stop((self._clock and self._clock.ending) or "time_limit") from None
+            raise Stop from None
 
 
 class Embedded(Service):

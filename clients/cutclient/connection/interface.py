@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
-from cutclient.clock import Clock
+from cutserver.clock import Clock
 from cutserver.errors import InvalidRequest
 from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import Node, Problem, Rows

@@ -9,10 +9,10 @@ import struct
 from functools import cached_property
 from pathlib import Path
 
-from cutclient.clock import Clock
 from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.errors import ModelError
 from cutserver import wire
+from cutserver.clock import Clock
 from cutserver.options import Family, Options
 from cutserver.problem import Node, Problem, shaped_node
 from cutserver.v1.cutserver_pb2 import DescribeResponse

@@ -10,12 +10,12 @@ from typing import Any
 
 import grpc
 
-from cutclient.clock import Clock, Stop
 from cutclient.connection.channel import DESCRIBE, SEPARATE, Endpoint, is_going_away, is_mismatch, is_passing
 from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.connection.stream import Stream
 from cutclient.errors import ServiceUnavailable
 from cutserver import wire
+from cutserver.clock import Clock, Stop
 from cutserver.options import Family, Options
 from cutserver.problem import Node, Problem, shaped_node
 from cutserver.v1.cutserver_pb2 import DescribeResponse
@@ -90,8 +90,8 @@ class Remote(Service):
 
     def _silence(self, ending: str, waited: float) -> Stop:
         if waited < _SILENCE_WORTH_TELLING:
-            return Stop(ending)
-        return Stop(ending, f"the service at {self._endpoint.address} stopped answering: no reply for {waited:.1f} s")
+            return Stop()
+        return Stop(f"the service at {self._endpoint.address} stopped answering: no reply for {waited:.1f} s")
 
 
 def _within(options: Options, known: frozenset[Family]) -> Options:

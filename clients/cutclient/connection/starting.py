@@ -1,22 +1,19 @@
 """A service that is started only when it is first wanted, and that may take a while to be ready."""
 
 import sys
-import time
 import weakref
+from collections.abc import Callable
 
-from cutclient.clock import Clock, Stop
 from cutclient.connection.connect import connect
 from cutclient.connection.interface import Service
 
 _shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary()  # one connection for each address
-_BETWEEN_POLLS = 0.05
-_STILL_COMPILING = (
-    "the time ran out while the kernels were being compiled; `cutserver --compile-only` does that once and for all"
-)
 
 
 class Start:
-    def __init__(self, server: Service | str | None) -> None:
+    def __init__(self, server: Service | str | None, wrap: Callable[[Service], Service] = lambda each: each) -> None:
+        """`wrap` is applied to the engine of this process, once that has been loaded."""
+        self._wrap, self.is_compiling = wrap, False
         self._address = server if isinstance(server, str) else None
         self._service = server if isinstance(server, Service) else None
 
@@ -36,13 +33,6 @@ class Start:
         if not self._service:
             from cutclient.connection.embedded import is_compiled_or_start
 
-            self._service = connect() if is_compiled_or_start() else None
+            self.is_compiling = not is_compiled_or_start()
+            self._service = None if self.is_compiling else self._wrap(connect())
         return self._service
-
-    def wait(self, clock: Clock) -> Service:
-        clock.check()
-        while not (service := self.poll()):
-            if ending := clock.ending:
-                raise Stop(ending, _STILL_COMPILING if ending == "time_limit" else None)
-            time.sleep(_BETWEEN_POLLS)
-        return service

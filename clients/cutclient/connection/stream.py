@@ -8,9 +8,9 @@ from typing import Any
 
 import grpc
 
-from cutclient.clock import Clock
 from cutclient.connection.channel import STREAM, Endpoint
 from cutclient.errors import ServiceUnavailable
+from cutserver.clock import Clock
 
 _GLANCE = 0.1  # seconds between looks at the clock
 

@@ -105,7 +105,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the argum
     "SCIPgetSolVals": (_CODE, _P, _P, _INT, _P, _P),
     "SCIPsetSolVals": (_CODE, _P, _P, _INT, _P, _P),
     "SCIPgetBestSol": (_P, _P),
-    "SCIPfindHeur": (_P, _P, _TEXT),
+    "SCIPaddSolFree": (_CODE, _P, _OUT, POINTER(_BOOL)),
     "SCIPcreateOrigSol": (_CODE, _P, _OUT, _P),
     "SCIPtrySolFree": (_CODE, _P, _OUT, _BOOL, _BOOL, _BOOL, _BOOL, _BOOL, POINTER(_BOOL)),
     "SCIPvarGetTransVar": (_P, _P),

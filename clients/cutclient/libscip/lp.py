@@ -3,6 +3,7 @@
 from ctypes import c_uint, c_void_p
 
 import numpy as np
+from pyscipopt import SCIP_STAGE
 
 from cutclient.libscip.library import check, library
 from cutserver.arrays import INFINITE, Floats
@@ -35,14 +36,17 @@ class Variables:
         lower, upper = (np.array([bound(scip, variable) for variable in transformed]) for bound in (least, most))
         return np.where(lower <= -INFINITE, -np.inf, lower), np.where(upper >= INFINITE, np.inf, upper)
 
-    def try_solution(self, values: Floats, heuristic: str) -> bool:
+    def try_solution(self, values: Floats) -> bool:
         """Offer values of all the original variables. SCIP checks them against all of its constraints."""
         calls, scip, solution, stored = self._calls, self._scip, c_void_p(), c_uint()
         values = np.ascontiguousarray(values, float)
-        check(calls.SCIPcreateOrigSol(scip, solution, calls.SCIPfindHeur(scip, heuristic.encode())), "make a solution")
+        check(calls.SCIPcreateOrigSol(scip, solution, None), "make a solution")
         code = calls.SCIPsetSolVals(scip, solution, len(self._pointers), self._pointers.ctypes.data, values.ctypes.data)
         check(code, "fill a solution")
-        check(calls.SCIPtrySolFree(scip, solution, False, False, True, True, True, stored), "try a solution")
+        if calls.SCIPgetStage(scip) == SCIP_STAGE.PROBLEM:  # It is checked when the solve begins.
+            check(calls.SCIPaddSolFree(scip, solution, stored), "take a solution")
+        else:
+            check(calls.SCIPtrySolFree(scip, solution, False, False, True, True, True, stored), "try a solution")
         return bool(stored.value)
 
     def add_cuts(self, cuts: Cuts, plugin: str, is_separator: bool, force: bool) -> bool:

@@ -10,14 +10,15 @@ import numpy as np
 
 from cutclient.connection.connect import connect
 from cutclient.errors import ModelError
-from cutclient.model.build import Model
-from cutclient.model.columns import Columns
-from cutclient.model.convert import program_of
-from cutclient.model.expression import Expression, cos, exp, log, sin, sqrt, total
-from cutclient.model.reduced import write_graph
-from cutclient.model.relaxations import relax
+from cutclient.modelling.build import Model
+from cutclient.modelling.convert import program_of
+from cutclient.modelling.expression import Expression, function, sqrt, total
+from cutclient.modelling.relaxations import relax
 from cutclient.plot.figure import new_figure, save
 from cutserver.arrays import Floats
+from cutserver.model.lifting.columns import Columns
+from cutserver.model.lifting.reduced import write_graph
+from cutserver.operators import FUNCTIONS
 from cutserver.options import Options
 from cutserver.problem import Problem
 
@@ -30,7 +31,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {"sqrt": sqrt, "exp": exp, "log": log, "abs": abs, "sin": sin, "cos": cos}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"sqrt": sqrt} | {
+    kind: function(kind) for kind, entry in FUNCTIONS.items() if entry.slope
+}
 
 
 def parse(text: str, names: dict[str, Any]) -> Expression:

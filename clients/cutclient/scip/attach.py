@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyscipopt
 
@@ -10,21 +10,17 @@ from cutclient.connection.interface import Service
 from cutclient.connection.starting import Start
 from cutclient.errors import ModelError
 from cutclient.libscip.library import library
-from cutclient.scip.attachment import Attachment
+from cutclient.scip.attachment import Attachment, Membership
 from cutclient.scip.big_m import BigM
 from cutclient.scip.callbacks import NAME
-from cutclient.scip.direct import Direct
-from cutclient.scip.heuristic import Heuristic
 from cutclient.scip.linearised import LinearisedSeparator
+from cutclient.scip.meeting import Meeting
 from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.report import Report
+from cutclient.scip.rounding import Rounding
 from cutclient.scip.separator import CutSeparator
 from cutclient.scip.shape import Shape, shape_of
-from cutclient.scip.whole import WholeSolutions
 from cutserver.options import Family
-
-if TYPE_CHECKING:
-    from cutclient.model.program import Program
 
 
 def strengthen(model: Any, server: Service | str | None = None, *, families: Iterable[Family | str] = ()) -> Report:
@@ -46,18 +42,12 @@ def strengthen(model: Any, server: Service | str | None = None, *, families: Ite
     return attach(model, Start(server), families).report
 
 
-def attach(model: Any, start: Start, families: Iterable[Family | str], original: "Program | None" = None) -> Attachment:
-    """`original` is the model's problem, if the caller has it as a program already."""
-    attachment = Attachment(model, start, families, original)
+def attach(model: Any, start: Start, families: Iterable[Family | str], member: Membership | None = None) -> Attachment:
+    attachment = Attachment(model, start, families, member)
     shape = shape_of(attachment.scip) if model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM else Shape()
     if shape.has_products:
         start.reach()
-    CutSeparator(attachment).include(model)
-    LinearisedSeparator(attachment).include(model)
-    Heuristic(attachment).include(model)
-    Relaxator(attachment).include(model)
-    Direct(attachment).include(model)
-    WholeSolutions(attachment).include(model)
-    BigM(attachment).include(model)
+    for plugin in (CutSeparator, LinearisedSeparator, Relaxator, Meeting, Rounding, BigM):
+        plugin(attachment).include(model)
     attachment.adapt_to(shape)
     return attachment

@@ -1,116 +1,137 @@
 """What the plugins of one strengthened model share: the service, the clock, the settings and the report."""
 
-import math
 import threading
 import time
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pyscipopt
 
-from cutclient.clock import Clock, Stop
 from cutclient.connection.interface import Separator, Service
 from cutclient.connection.starting import Start
 from cutclient.libscip import control
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
 from cutclient.scip.callbacks import BIG_M, NAME
+from cutclient.scip.meter import WorkMeter
 from cutclient.scip.report import Report
 from cutclient.scip.shape import Shape, has_foreign_plugins
 from cutclient.scip.tuning import WITHOUT_LPS, Tuning, wanted_for
+from cutserver.clock import Clock, Stop
+from cutserver.errors import ModelError
 from cutserver.options import Family, Options
 from cutserver.problem import Problem
 
 if TYPE_CHECKING:
-    from cutclient.model.program import Program
-    from cutclient.scip.original import Original
+    from cutclient.scip.exchange import Exchange
+    from cutclient.scip.guests import Guests
+    from cutserver.model.presolve.presolver import Presolver
 
 _IDLE_SECONDS = 2.0  # SCIP does not say when `optimize` returns, so a stream is given up once it has rested this long
 _SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, SCIP may still finish alone
-_WORTH_THE_ENGINE = 0.25  # seconds of SCIP's counted work, before the engine is loaded into this process
-# SCIP's work, in seconds of a typical core: for a simplex iteration, for each of its rows, and for a node.
-_ITERATION, _ITERATION_ROW, _NODE = 2e-5, 1e-7, 2e-4
+_WORTH_THE_ENGINE = 0.25  # deterministic seconds of SCIP's, before the engine is loaded into this process
+_FIRST_MEETING, _BETWEEN_MEETINGS = 0.03, 0.02  # the same. Most easy models end before the first
 _MOST_TO_START = 20_000  # variables
 _WORKING = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
 _latest = threading.local()  # the attachment that this thread last used
 
 
+class Membership(NamedTuple):
+    """Under `solve`, SCIP is a worker of a portfolio that exists already."""
+
+    exchange: "Exchange"
+    presolver: "Presolver"
+    pause: Callable[[float], None]
+    binds: bool = True  # every solution must satisfy all of the model's constraints
+
+
 class Attachment:
-    def __init__(self, model: Any, start: Start, families: Iterable[Family | str], original: "Program | None") -> None:
+    def __init__(self, model: Any, start: Start, families: Iterable[Family | str], member: Membership | None) -> None:
         self.model, self.scip = weakref.proxy(model), handle(model)
         self.families = Options(families=families).families
-        self._start, self._tuning = start, Tuning(self.model)
+        self._start, self._tuning, self.member = start, Tuning(self.model), member
         self.report = Report(settings=self._tuning.changed)
-        self.shape, self.clock = Shape(), Clock()
-        self.clock.is_interrupted_elsewhere = partial(control.pressed_ctrl_c, self.scip)
+        self.shape, self.clock, self.meter = Shape(), Clock(), WorkMeter()
+        self.clock.is_interrupted_elsewhere = (
+            (lambda: member.exchange.view.state.clock.interrupted)
+            if member
+            else partial(control.pressed_ctrl_c, self.scip)
+        )
         self.error: BaseException | None = None
         self._separators: weakref.WeakSet[Separator] = weakref.WeakSet()
         self._copy_callback: Any = None
-        self.is_known = original is not None  # so it cannot change between the call and the solve
-        self._given = original
-        self._suggested = {} if original else _suggested_point(model)
-        self.pause_at, self.has_paused = math.inf, False  # by counted work, for a caller that will resume the solve
-        self._original: Original | None = None
-        self.allows_direct_search, self.direct_bound = not self.families, -math.inf
-        self.stops_the_clock = True  # while code is loaded; not where the limit is by the user's clock
+        self._suggested = {} if member else _suggested_point(model)
+        self._guests: Guests | None = None
+        self._is_unreadable = self.is_without_lps = False
 
     def adapt_to(self, shape: Shape) -> None:
         """At the call, and again as each solve begins: the model may have been built or changed in between."""
-        self.shape = shape
+        self.shape, self.meter, self._guests, self._is_unreadable = shape, WorkMeter(), None, False
         self.error, self.report.failure = None, self.shape.obstacle
-        self._original, self.direct_bound = None, -math.inf
-        self._tuning.apply(wanted_for(self.shape))
+        self.bring_back_lps()
         control.put_in_force(self.scip, BIG_M, shape.has_big_m)
         if self._copy_callback is None:
             self._copy_callback = control.before_each_copy(self.scip, NAME, partial(_before_copy, weakref.ref(self)))
 
-    def do_without_lps(self) -> bool:
-        """Returns whether SCIP may. A user's plugin may lack the callbacks for a node with no LP."""
-        if is_allowed := not has_foreign_plugins(self.model, self.scip):
+    def do_without_lps(self) -> None:
+        """If SCIP may. A user's plugin may lack the callbacks for a node with no LP."""
+        if not has_foreign_plugins(self.model, self.scip):
             self._tuning.apply(wanted_for(self.shape) | WITHOUT_LPS)
-        return is_allowed
+            self.is_without_lps = True
 
     def bring_back_lps(self) -> None:
         self._tuning.apply(wanted_for(self.shape))
+        self.is_without_lps = False
 
-    def original(self) -> "Original":
-        """Made on first use: it loads much that an easy model never needs."""
-        if self._original is None:
+    def portfolio(self) -> "Membership | Guests | None":
+        """None if a program cannot hold the model. It is made on first use, and an easy model never needs it."""
+        if not (self.member or self._guests or self._is_unreadable):
             with self._starting_up():
-                from cutclient.scip.original import Original
+                from cutclient.scip.guests import Guests
+            try:
+                self._guests = Guests(self.model, self.clock, self._suggested, has_bounders=not self.families)
+            except ModelError:
+                self._is_unreadable = True
+        return self.member or self._guests
 
-            self._original = Original(self.model, self.clock, self._given, self._suggested)
-        return self._original
+    @property
+    def is_settled(self) -> bool:
+        return self._guests is not None and self._guests.is_settled
 
-    def work_so_far(self) -> float:
-        """SCIP's, counted and not timed, so that a solve repeats."""
-        model = self.model
-        rows = model.getNLPRows()
-        return model.getNLPIterations() * (_ITERATION + _ITERATION_ROW * rows) + _NODE * model.getNTotalNodes()
+    def is_meeting_due(self) -> bool:
+        return self.meter.read(self.model) >= _BETWEEN_MEETINGS and self.meter.total >= _FIRST_MEETING
 
-    def pause_if_due(self, work: float) -> bool:
-        """A solve that rests on the semidefinite bound, or on dense cuts, is never paused."""
-        if work >= self.pause_at and not self.shape.is_dense and self.model.getParam("lp/solvefreq") > 0:
-            self.has_paused = True
-            self.model.interruptSolve()
-        return self.has_paused
+    def meet(self, has_point: bool = False) -> None:
+        """Tell the other workers what SCIP has, let them have their turns, and take what they have found."""
+        work = self.meter.take(self.model)
+        if portfolio := self.portfolio():
+            portfolio.exchange.publish()
+            if has_point:
+                portfolio.exchange.suggest()
+            if isinstance(portfolio, Membership):
+                portfolio.pause(work)
+                portfolio.exchange.fetch()
+            else:
+                with np.errstate(all="ignore"):
+                    self.report.solutions += portfolio.take_turns(work)
 
     def service(self, is_urgent: bool = False) -> Service | None:
         """None while it is not yet worth starting, or is still starting."""
         if self._start.is_instant():
             return self._start.poll()
-        if not is_urgent and self.work_so_far() < _WORTH_THE_ENGINE:
+        if not is_urgent and self.meter.total < _WORTH_THE_ENGINE:
             return None
         with self._starting_up():
             return self._start.poll()
 
     def _starting_up(self) -> AbstractContextManager[None]:
-        """Loading code must not use up the limit that the user has set on SCIP's own clock."""
-        return control.off_the_clock(self.scip) if self.stops_the_clock else nullcontext()
+        """Loading code must not use up a limit on SCIP's own clock. That of `solve` is by the wall clock."""
+        return control.off_the_clock(self.scip) if self.member is None else nullcontext()
 
     def open(self, service: Service, problem: Problem, options: Options) -> Separator:
         separator = service.open(problem, options)

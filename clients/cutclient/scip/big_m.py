@@ -1,6 +1,7 @@
-"""A constraint handler that refuses solutions which hold only because an integer is not quite whole.
+"""A constraint handler that refuses solutions which hold only by the tolerances on a big M.
 
-SCIP takes a binary of 1e-6 for 0, and then x ≤ 1e8·b lets a flow of 100 through. Such a binary is branched on.
+SCIP takes a binary of 1e-6 for 0, and then x ≤ 1e8·b lets a flow of 100 through. So does x + 1e8·b ≤ 1e8 at b = 1,
+since its tolerance is relative to the side. Such a binary is branched on.
 """
 
 from typing import Any
@@ -9,13 +10,13 @@ import numpy as np
 import pyscipopt
 
 from cutclient.libscip.branching import active_split, branch_on
-from cutclient.model.program import REPORTED_TOLERANCE
 from cutclient.scip.attachment import Plugin
 from cutclient.scip.callbacks import BIG_M, RESULT, guarded
 from cutserver.arrays import Floats
+from cutserver.model.program import REPORTED_TOLERANCE
 
 _LAST = -9_000_000  # a priority: only what all others accept is looked at
-_NOISE = 1e-15  # SCIP computes with no coefficient that could make this matter
+_PLAINLY = 1e-4  # a violation that SCIP accepts only because an integer's large coefficient has swollen the row's side
 
 
 class BigM(Plugin, pyscipopt.Conshdlr):
@@ -24,10 +25,6 @@ class BigM(Plugin, pyscipopt.Conshdlr):
     def include(self, model: Any) -> None:
         description = "rows must hold with the integers rounded"
         model.includeConshdlr(self, BIG_M, description, enfopriority=_LAST, chckpriority=_LAST, maxprerounds=0)
-        self._integers: list[Any] | None = None
-
-    def consinit(self, constraints: Any) -> None:
-        self._integers = None
 
     def conslock(self, *arguments: Any) -> None:
         """Rounding a variable cannot make it less whole."""
@@ -46,7 +43,7 @@ class BigM(Plugin, pyscipopt.Conshdlr):
         return RESULT.FEASIBLE if is_infeasible else self._enforce(solution)
 
     def consenfops(self, *arguments: Any) -> dict[str, Any]:
-        return {"result": RESULT.FEASIBLE}  # In a pseudo solution, each integer is at a bound.
+        return self.consenfolp(None, 0, arguments[2])
 
     def _enforce(self, solution: Any) -> Any:
         scip = self.attachment.scip
@@ -57,22 +54,20 @@ class BigM(Plugin, pyscipopt.Conshdlr):
         return RESULT.FEASIBLE
 
     def _culprits(self, solution: Any) -> list[tuple[int, float]]:
-        """The integers, with their values, whose rounding breaks a row. The farthest from whole comes first."""
-        if self._integers is None:
-            self._integers = [each for each in self.model.getVars() if each.vtype() in ("BINARY", "INTEGER")]
-        values = self._values(solution, self._integers)
-        if not _NOISE < np.abs(values - values.round()).max(initial=0.0) <= self.model.feastol():
-            return []
+        """The integers of the rows that fail once those are rounded, each with a value at which to split it."""
         with self.attachment.at_work():
-            original = self.attachment.original()
-            if original.program is None:
+            if not (portfolio := self.attachment.portfolio()):
                 return []
-            program, x = original.written, self._values(solution, original.theirs)
-            before, after = (program.row_violations(program.tape.values(at)[1:]) for at in (x, program.rounded(x)))
-            broken = np.flatnonzero(after > np.maximum(before, 0.0) + 0.5 * REPORTED_TOLERANCE)
-            off = np.abs(x - program.rounded(x))
-            held = [each for each in program.dag.uses(program.bodies[row] for row in broken) if each < len(x)]
-            return [(original.theirs[at].ptr(), x[at]) for at in sorted(held, key=lambda at: -off[at]) if off[at]]
+            program, variables = portfolio.exchange.view.program, portfolio.exchange.variables
+            x = self._values(solution, variables[: len(program.lower)])
+            off = np.abs(x - (whole := program.rounded(x)))
+            before, after = (program.row_violations(whole, program.tape.values(at)[1:]) for at in (x, whole))
+            is_broken = (after > np.maximum(before, 0.0) + 0.5 * REPORTED_TOLERANCE) | (
+                after > _PLAINLY
+            ) & program.is_linear
+            held = program.dag.uses(program.bodies[row] for row in np.flatnonzero(is_broken))
+            integers = sorted((at for at in held if at < len(x) and program.integer[at]), key=lambda at: -off[at])
+            return [(variables[at].ptr(), x[at] + step) for at in integers for step in (0.0, -0.5)]
         return []
 
     def _values(self, solution: Any, variables: list[Any]) -> Floats:

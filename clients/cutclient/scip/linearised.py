@@ -15,7 +15,7 @@ from cutserver.effort import Abandoned
 from cutserver.options import Options
 from cutserver.problem import Problem
 
-_HEAD_START = 0.05  # seconds of counted work that SCIP gets to itself
+_HEAD_START = 0.05  # deterministic seconds that SCIP gets to itself
 _OPTIONS = {"max_cuts": 500, "min_efficacy": 1e-2, "max_coefficient_ratio": 1e6, "advise": False, "tighten": False}
 
 
@@ -43,7 +43,7 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
     @guarded(RESULT.DIDNOTRUN)
     def sepaexeclp(self) -> Any:
         attachment, shape = self.attachment, self.attachment.shape
-        if not self._has_looked and (shape.is_nonlinear or shape.obstacle or attachment.work_so_far() >= _HEAD_START):
+        if not self._has_looked and (shape.is_nonlinear or shape.obstacle or self._is_hard()):
             self._has_looked = True
             with attachment.at_work():
                 self._problem = None if shape.is_nonlinear or shape.obstacle else self._look()
@@ -57,6 +57,10 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
                 return self._separate(self._separator)
         return RESULT.DIDNOTRUN
 
+    def _is_hard(self) -> bool:
+        self.attachment.meter.read(self.model)
+        return self.attachment.meter.total >= _HEAD_START
+
     def _look(self) -> Problem | None:
         scip = self.attachment.scip
         short = (
@@ -66,7 +70,7 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
         )
         if next(short, None) is None:
             return None
-        from cutclient.model.reading.from_scip import variables_of
+        from cutclient.modelling.from_scip import variables_of
         from cutclient.scip.original_rows import linear_problem
         from cutserver.linearised.finding import find_products
 

@@ -11,11 +11,11 @@ import numpy as np
 from cutclient.libscip import expressions
 from cutclient.libscip.expressions import Subexpression
 from cutclient.libscip.lp import Variables
-from cutclient.model.columns import rows_from
 from cutclient.scip.callbacks import global_bounds
 from cutclient.scip.curves import CurveWriter
 from cutserver.arrays import starts
 from cutserver.errors import InvalidRequest
+from cutserver.model.lifting.columns import rows_from
 from cutserver.problem import Monomials, Problem
 
 _LONGEST_ROW = 100

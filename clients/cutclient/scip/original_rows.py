@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from cutclient.libscip import constraints
-from cutclient.model.columns import rows_from
-from cutclient.model.dag import Linear, combine
-from cutclient.model.reading.from_scip import LINEAR_KINDS, as_linear
+from cutclient.modelling.from_scip import LINEAR_KINDS, as_linear
 from cutserver.arrays import as_bound
+from cutserver.model.dag import Linear, combine
+from cutserver.model.lifting.columns import rows_from
 from cutserver.problem import Problem
 
 _LONGEST_ROW = 200

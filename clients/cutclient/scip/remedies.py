@@ -24,8 +24,8 @@ def variables_at_poles(divisors: tuple[int, ...]) -> set[int]:
 
 def _ranges(roots: tuple[int, ...]) -> dict[int, tuple[float, float]]:
     """By expression, over the model's own bounds."""
-    from cutclient.model.dag import Vertex
-    from cutclient.model.ranges import range_of, scaled
+    from cutserver.model.dag import Vertex
+    from cutserver.model.ranges import range_of, scaled
 
     ranges: dict[int, tuple[float, float]] = {}
     with np.errstate(all="ignore"):

@@ -1,11 +1,10 @@
 """What `strengthen` tells its caller."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from cutserver.options import Family
 from cutserver.result import Cuts
+from cutserver.rows import by_family
 
 
 @dataclass
@@ -24,8 +23,8 @@ class Report:
     def count(self, cuts: Cuts) -> None:
         """One call, and its cuts."""
         self.calls += 1
-        for family, count in Counter(cuts.family.tolist()).items():
-            self.cuts[Family(family).label] = self.cuts.get(Family(family).label, 0) + count
+        for family, count in by_family(cuts).items():
+            self.cuts[family] = self.cuts.get(family, 0) + count
 
     def __str__(self) -> str:
         if not self.calls and not self.solutions:

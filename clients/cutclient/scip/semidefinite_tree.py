@@ -5,19 +5,19 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 from pyscipopt import SCIP_LPSOLSTAT
 
-from cutclient import semidefinite
-from cutclient.clock import Stop
+from cutclient.bnb import semidefinite
 from cutclient.connection.interface import Service
 from cutclient.libscip.branching import active_split, branch_on, is_integral, offer_candidate
-from cutclient.libscip.control import retransformed_objective
-from cutclient.model.lift import Lifted
+from cutclient.portfolio.view import View
 from cutclient.scip.attachment import Attachment
 from cutclient.scip.callbacks import RESULT
-from cutclient.scip.original import Original
-from cutserver.arrays import Floats
+from cutclient.scip.exchange import Exchange
+from cutclient.scip.pruning import Pruning
+from cutserver.clock import Clock, Stop
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.model.presolve.presolver import Box, Presolver
 from cutserver.result import NO_BRANCHING, Branching
 
 _MOST_WAITING = 5000  # warm starts
@@ -25,24 +25,28 @@ _MOST_TO_DISCARD = 200  # nodes
 
 
 class SemidefiniteTree:
+    """Objective values are those of the lifted program."""
+
     @classmethod
     def of(cls, attachment: Attachment, service: Service) -> "SemidefiniteTree | None":
         """None if the bound is not for this model."""
-        original = attachment.original()
-        if original.program is None or not original.binds:
+        portfolio = attachment.portfolio()
+        if not (portfolio and portfolio.binds) or portfolio.presolver.model.has_jumps:
             return None
-        lifted = Lifted(original.program, clock=attachment.clock)
+        lifted = Lifted(portfolio.presolver.core.program, clock=attachment.clock)
         is_for_it = semidefinite.is_worth_trying(lifted, service, attachment.families)
-        return cls(attachment, service, original, lifted) if is_for_it else None
+        return cls(attachment, service, portfolio.exchange, portfolio.presolver, lifted) if is_for_it else None
 
-    def __init__(self, attachment: Attachment, service: Service, original: Original, lifted: Lifted) -> None:
-        self._attachment, self._model, self._original, self._lifted = attachment, attachment.model, original, lifted
-        self._service = semidefinite.Semidefinite(lifted, original.search, partial(attachment.open, service))
-        self.leads = self.has_lost = False
-        self._stall, self._has_stalled = semidefinite.Stall(), False
-        self._is_alone = False  # SCIP solves no LP beside it
+    def __init__(
+        self, attachment: Attachment, service: Service, exchange: Exchange, presolver: Presolver, lifted: Lifted
+    ) -> None:
+        self._attachment, self._model, self._exchange, self._lifted = attachment, attachment.model, exchange, lifted
+        self._view, self._work = View(exchange.view.state, presolver.core, "semidefinite bound"), Clock()
+        self._pruning = Pruning(attachment.model, exchange, presolver)
+        self._service = semidefinite.Semidefinite(lifted, self._view, self._work, partial(attachment.open, service))
+        self.leads = self.has_lost = self._has_stalled = False
+        self._stall = semidefinite.Stall()
         self._root: tuple[float, Branching, bytes] | None = None  # its bound, advice and warm start
-        self._own = np.setdiff1d(np.arange(len(original.theirs)), [each for each, _ in lifted.program.folded])
         attachment.report.terms = max(attachment.report.terms, lifted.problem.terms)
         self.restart()
 
@@ -56,7 +60,7 @@ class SemidefiniteTree:
     def open(self) -> None:
         """Before any LP, where those would be large."""
         goes_first = self._root is None and semidefinite.goes_first(self._lifted)
-        if goes_first and semidefinite.is_nearly_closed(self._root_bound(), self._original.best_value):
+        if goes_first and semidefinite.is_nearly_closed(self._root_bound(), self._best):
             self._lead()
 
     def bound_node(self) -> bool:
@@ -67,15 +71,15 @@ class SemidefiniteTree:
         assert self._root
         self._node, (bound, self._advice, self._warm_start) = node.getNumber(), self._root
         if node.getDepth() > 0:
-            known = self._original.inward(retransformed_objective(self._attachment.scip, node.getLowerbound()))
+            known = self._ours(node.getLowerbound(), is_transformed=True)
             bound = self._bound(
                 self._box(is_local=True), max(known, bound), self._waiting.pop(self._node, self._warm_start)
             )
-        if bound >= self._original.cutoff(within_gap=False):
+        if bound >= self._cutoff(within_gap=False):
             return True
         if bound > -math.inf:
-            self._original.raise_bound(node, bound)
-        if self._is_alone and (split := self._split()):
+            self._exchange.raise_bound(node, self._view.units.outward(bound))
+        if self._attachment.is_without_lps and (split := self._split()):
             offer_candidate(self._attachment.scip, *split)  # With none, SCIP would solve an LP to find one.
         return False
 
@@ -87,9 +91,9 @@ class SemidefiniteTree:
             return RESULT.DIDNOTRUN
         if self.bound_node():
             return RESULT.CUTOFF
-        split, original = self._split(), self._original
-        bound = original.inward(self._model.getDualbound())
-        if self._stall.has_come(bool(split and is_integral(split[0])), bound, original.best_value):
+        split = self._split()
+        bound = self._ours(self._model.getDualbound())
+        if self._stall.has_come(bool(split and is_integral(split[0])), bound, self._best):
             self.leads = False
             self._attachment.bring_back_lps()
             self._has_stalled = True
@@ -101,18 +105,18 @@ class SemidefiniteTree:
         return RESULT.BRANCHED
 
     def _split(self) -> tuple[int, float] | None:
-        theirs = self._original.theirs
+        theirs, ours = self._exchange.view.postsolve, self._view.postsolve
         for column, value in zip(self._advice.column.tolist(), self._advice.value.tolist(), strict=True):
-            if column < len(theirs) and (split := active_split(self._attachment.scip, theirs[column].ptr(), value)):
-                return split
+            if column < len(self._view.state.model.lower):
+                variable, at = self._exchange.variables[column].ptr(), value * ours.unit[column] / theirs.unit[column]
+                if split := active_split(self._attachment.scip, variable, at):
+                    return split
         return None
 
     def _compare(self) -> None:
-        model, original = self._model, self._original
+        model = self._model
         if not self._has_stalled:
-            is_ahead = semidefinite.leads(
-                self._root_bound(), original.inward(model.getDualbound()), original.best_value
-            )
+            is_ahead = semidefinite.leads(self._root_bound(), self._ours(model.getDualbound()), self._best)
         elif model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
             is_ahead = self._is_still_ahead()
         else:
@@ -127,12 +131,11 @@ class SemidefiniteTree:
 
     def _is_still_ahead(self) -> bool:
         """Of the LP at this node."""
-        original = self._original
         if not semidefinite.splits_all_integers(self._lifted):
             return False
-        lp_bound = original.inward(retransformed_objective(self._attachment.scip, self._model.getLPObjVal()))
+        lp_bound = self._ours(self._model.getLPObjVal(), is_transformed=True)
         bound = self._bound(self._box(is_local=True), self._root_bound(), self._warm_start)
-        return semidefinite.leads(bound, lp_bound, original.best_value)
+        return semidefinite.leads(bound, lp_bound, self._best)
 
     def _root_bound(self) -> float:
         if self._root is None:
@@ -142,28 +145,39 @@ class SemidefiniteTree:
 
     def _lead(self) -> None:
         self.leads = True
-        self._is_alone = self._attachment.do_without_lps()
+        self._attachment.do_without_lps()
 
-    def _box(self, is_local: bool) -> tuple[Floats, Floats]:
-        lower, upper, own = self._lifted.problem.lower.copy(), self._lifted.problem.upper.copy(), self._own
+    def _ours(self, objective: float, is_transformed: bool = False) -> float:
+        return self._view.units.inward(self._exchange.value_of(objective, is_transformed))
+
+    @property
+    def _best(self) -> float:
+        return self._ours(self._model.getPrimalbound())
+
+    def _cutoff(self, within_gap: bool = True) -> float:
+        return self._view.units.inward(self._pruning.cutoff(within_gap))
+
+    def _box(self, is_local: bool) -> Box:
+        lower, upper, size = (
+            self._lifted.problem.lower.copy(),
+            self._lifted.problem.upper.copy(),
+            len(self._view.program.lower),
+        )
         if is_local:
-            least, most = self._original.variables.bounds(is_local=True)
-            lower[own], upper[own] = least[own], most[own]
+            least, most = map(self._exchange.view.postsolve.unscaled, self._exchange.box(is_local=True))
+            lower[:size], upper[:size] = self._view.postsolve.inward_box((least, most))
         return lower, upper
 
-    def _bound(self, box: tuple[Floats, Floats], known: float, warm_start: bytes) -> float:
-        cutoff, report, is_root = self._original.cutoff, self._attachment.report, known == -math.inf
-        bounds = [known]
-        report.solutions += self._original.exchange_solutions()
+    def _bound(self, box: Box, known: float, warm_start: bytes) -> float:
+        attachment, bounds, is_root = self._attachment, [known], known == -math.inf
         while len(bounds) == 1 or (
-            self._service.goes_on(bounds, cutoff(), is_root) and not self._attachment.clock.ending
+            self._service.goes_on(bounds, self._cutoff(), is_root) and not attachment.clock.ending
         ):
-            reply = self._service.ask(*box, cutoff(), warm_start)()
-            report.calls += 1
+            before, reply = self._work.work, self._service.ask(*box, self._cutoff(), warm_start)()
+            attachment.report.calls += 1
+            attachment.meter.add(self._work.work - before)
+            bounds.append(max(bounds[-1], self._service.take(reply)))
+            self._advice, self._warm_start = reply.branching, (warm_start := reply.warm_start)
             with suppress(Stop):
-                bounds.append(bounds[-1])
-                bounds[-1] = max(bounds[-1], self._service.take(reply, cutoff, is_root))
-            report.solutions += self._original.exchange_solutions()
-            self._advice, self._warm_start = reply.branching, reply.warm_start
-            warm_start = reply.warm_start
+                attachment.meet()
         return bounds[-1]

@@ -40,7 +40,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         """A solve begins, and presolve has not run yet."""
         attachment = self.attachment
         try:
-            attachment.adapt_to(attachment.shape if attachment.is_known else shape_of(attachment.scip))
+            attachment.adapt_to(attachment.shape if attachment.member else shape_of(attachment.scip))
             self._locked = variables_at_poles(attachment.shape.divisors)
             add_locks(attachment.scip, self._locked, 1)
         except BaseException as error:

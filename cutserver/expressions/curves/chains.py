@@ -7,7 +7,16 @@ import numpy as np
 
 from cutserver.arrays import Flags, Ints, owners, starts
 from cutserver.effort import Budget, Caller
-from cutserver.expressions.curves.tapes import LONGEST_TAPE, Curves, Definitions, Link, Step, Tape, Writer, curves_from
+from cutserver.expressions.curves.tapes import (
+    LONGEST_TAPE,
+    Curves,
+    Definitions,
+    Oracle,
+    Step,
+    Tape,
+    Writer,
+    curves_from,
+)
 from cutserver.expressions.graph import ADD, COLUMN, CONSTANT, MULTIPLY
 from cutserver.numerics.curves import POWER
 
@@ -42,7 +51,7 @@ class _Search:
         self.uses: Counter[int] = Counter()  # by column: the links of its own chain that hold it
         self.operands: set[int] = set()  # the columns from which such a link gives another
 
-    def run(self, links: list[Link]) -> None:
+    def run(self, links: list[Oracle]) -> None:
         holders = defaultdict(list)
         for link in links:
             for column in link.columns:
@@ -82,7 +91,7 @@ def _tape(writer: Writer, wanted: list[int], budget: Budget) -> tuple[Tape, list
     return tape, places
 
 
-def _links(definitions: Definitions) -> list[Link]:
+def _links(definitions: Definitions) -> list[Oracle]:
     """Only those that might lie on a chain, so that a large quadratic problem pays nothing."""
     terms, graph, rows, _ = definitions
     is_equation, is_free = definitions.are_short_equations(), ~definitions.are_results()

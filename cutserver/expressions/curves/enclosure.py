@@ -5,9 +5,9 @@ import numpy as np
 from cutserver.arrays import Floats
 from cutserver.expressions.curves.tapes import Curves
 from cutserver.expressions.graph import ADD, CONSTANT, MULTIPLY, SUBTRACT
-from cutserver.numerics.curves import ABS, COS, EXP, LOG, POWER, SIN, Curve, defined_from, image, value
-from cutserver.numerics.intervals import Interval, product, scaled
-from cutserver.numerics.rounding import INF, add_down, add_up, sum_error
+from cutserver.numerics.curves import POWER, Curve, defined_from, derivative, image, value
+from cutserver.numerics.intervals import Interval, product
+from cutserver.numerics.rounding import INF, add_down, add_up
 from cutserver.runtime.jit import helper, inline
 
 LOW, HIGH, LEAST_SLOPE, MOST_SLOPE = range(4)  # the columns of `work`, which has a row for each step of a tape
@@ -58,28 +58,6 @@ def _is_continuous(function: Curve, operand: Interval) -> bool:
 
 
 @helper
-def _derivative(function: Curve, operand: Interval, result: Interval) -> Interval:
-    operation, p, (low, high) = function.operation, function.exponent, operand
-    if operation == EXP:
-        return result
-    if operation == ABS:
-        return 1.0 if low >= 0.0 else -1.0, -1.0 if high <= 0.0 and low < 0.0 else 1.0
-    if operation == SIN:
-        return image(Curve(COS, 0.0), low, high)
-    if operation == COS:
-        return negated(image(Curve(SIN, 0.0), low, high))
-    if operation == LOG:
-        return image(Curve(POWER, -1.0), low, high)
-    if sum_error(p, -1.0) == 0.0:
-        power = image(Curve(POWER, p - 1.0), low, high)
-    elif low > 0.0:  # p − 1 is no double, so t^(p−1) is taken as t^p / t
-        power = times(result, image(Curve(POWER, -1.0), low, high))
-    else:
-        return -INF, INF
-    return scaled(p, power[0], power[1])
-
-
-@helper
 def enclose(curves: Curves, curve: int, piece: Interval, with_slopes: bool, work: Floats) -> tuple[Interval, Interval]:
     """The values on a piece, empty if it is nowhere defined. The slopes are unbounded unless it is continuous there."""
     first, last = curves.start[curve], curves.start[curve + 1]
@@ -105,7 +83,7 @@ def enclose(curves: Curves, curve: int, piece: Interval, with_slopes: bool, work
                 return (INF, -INF), (-INF, INF)
             has_slopes = has_slopes and _is_continuous(function, f)
             if has_slopes:
-                slopes = times(_derivative(function, f, values), df)
+                slopes = times(derivative(function, f, values), df)
         if not values[0] <= values[1]:  # not a number
             return (-INF, INF), (-INF, INF)
         has_slopes = has_slopes and slopes[0] <= slopes[1]

@@ -11,7 +11,7 @@ from cutserver.expressions.curves.shapes import as_power_product, degree_of, is_
 from cutserver.expressions.curves.tapes import (
     Curves,
     Definitions,
-    Link,
+    Oracle,
     Step,
     Tape,
     TooLong,
@@ -58,7 +58,7 @@ class _Search:
         np.maximum.at(last, owners(rows.start), rows.column)
         equations = np.flatnonzero(definitions.are_short_equations())[::-1]
         self._equation[last[equations]] = equations
-        self._links: dict[int, Link | None] = {}
+        self._links: dict[int, Oracle | None] = {}
         self._depths: dict[int, int] = {}
         self.work = 0  # the steps written so far
 
@@ -107,7 +107,7 @@ class _Search:
             return shape.kind == CONICAL
         return len(link.columns) > 1 or shape.kind in (CONICAL, POWERS)
 
-    def _link(self, column: int) -> Link | None:
+    def _link(self, column: int) -> Oracle | None:
         if column not in self._links:
             definitions, link = self._definitions, None
             if self._expression[column] >= 0:

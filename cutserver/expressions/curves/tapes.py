@@ -43,7 +43,7 @@ class Step(NamedTuple):
 Tape = tuple[Step, ...]
 
 
-class Link(NamedTuple):
+class Oracle(NamedTuple):
     """A term, which gives `result` from `columns`, or an equation, which gives any of its columns from the others."""
 
     kind: str
@@ -74,25 +74,25 @@ class Definitions(NamedTuple):
         length, side = np.diff(self.rows.start), self.rows.lower
         return (side == self.rows.upper) & np.isfinite(side) & (length >= 2) & (length <= LONGEST_EQUATION)
 
-    def monomial(self, term: int) -> Link:
+    def monomial(self, term: int) -> Oracle:
         terms = self.terms
-        return Link(
+        return Oracle(
             "monomial", term, terms.column[terms.start[term] : terms.start[term + 1]].tolist(), int(terms.z[term])
         )
 
-    def expression(self, term: int) -> Link | None:
+    def expression(self, term: int) -> Oracle | None:
         graph = self.graph
         assert graph is not None
         first, stop = graph.start[graph.root[term]], graph.start[graph.root[term] + 1]
         if not 0 < stop - first <= LONGEST_EQUATION:
             return None
-        return Link("expression", term, graph.column[first:stop].tolist(), int(graph.z[term]))
+        return Oracle("expression", term, graph.column[first:stop].tolist(), int(graph.z[term]))
 
-    def equation(self, row: int) -> Link | None:
+    def equation(self, row: int) -> Oracle | None:
         entries = slice(self.rows.start[row], self.rows.start[row + 1])
         held = self.rows.column[entries].tolist()
         return (
-            Link("equation", row, held)
+            Oracle("equation", row, held)
             if len(set(held)) == len(held) and self.rows.coefficient[entries].all()
             else None
         )
@@ -124,7 +124,7 @@ class Writer:
             self.steps.append(step)
         return self._numbers[step]
 
-    def write(self, link: Link, column: int, step_of: Mapping[int, int]) -> int:
+    def write(self, link: Oracle, column: int, step_of: Mapping[int, int]) -> int:
         """The step for one of a link's columns, given those of the others."""
         if link.kind == "equation":
             return self._solved(link.place, column, step_of)

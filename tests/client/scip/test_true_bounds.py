@@ -7,7 +7,7 @@ import pyscipopt
 import pytest
 from pyscipopt import SCIP_RESULT, quicksum
 
-from cutclient import semidefinite
+from cutclient.bnb import semidefinite
 from cutclient.libscip.control import off_the_clock
 from cutclient.libscip.library import handle
 from cutclient.scip import separator, strengthen
@@ -193,3 +193,12 @@ def test_every_lock_that_is_added_is_released(embedded, monkeypatch):
         model.optimize()
         model.freeTransform()
     assert counts == [1, -1, 1, -1]
+
+
+def test_a_big_m_that_is_also_the_side_lets_no_flow_through(embedded):
+    model = new_model()
+    flow, bought, off = model.addVar(), model.addVar(obj=30), model.addVar(vtype="B", obj=-100)
+    model.addConss([flow + 1e7 * off <= 1e7, flow + bought >= 5, 0.2 * flow * flow <= model.addVar(obj=1)])
+    strengthen(model, embedded)
+    model.optimize()
+    assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(5, abs=1e-4))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cutserver import Problem, Rows
-from cutserver.problem import Expressions, Monomials, Operator, Quadratics
+from cutserver.operators import Operator
+from cutserver.problem import Expressions, Monomials, Quadratics
 
 
 def rows_of(listed, lower=-np.inf):

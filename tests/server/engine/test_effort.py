@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from cutserver import Family, Options, wire
+from cutserver.bounds.semidefinite import lifting
 from cutserver.context.structure import Structure
 from cutserver.effort import Abandoned, Budget, Caller
 from cutserver.engine.engine import Engine
@@ -14,7 +15,6 @@ from cutserver.expressions.curves.shapes import bits_of, sums_of
 from cutserver.expressions.curves.tapes import Writer
 from cutserver.expressions.graph import COLUMN
 from cutserver.families import envelope, expression
-from cutserver.families.semidefinite import lifting
 from cutserver.linearised import finding
 from cutserver.problem import Node
 

@@ -1,0 +1,67 @@
+"""What a user can choose of a tree, and the constants of its search."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cutserver.options import Family, Options
+
+BRANCHINGS = ("violation", "volume", "product", "dominance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeSettings:
+    """docs/commands.md explains each under its flag."""
+
+    families: Iterable[Family | str] = ()
+    node_limit: int | None = None
+    branching: str = "violation"
+    grouping: str = "whole"
+    reduced: bool = False
+    estimators: str = "subgradient"
+    debug_solution: Mapping[str, float] | None = None
+
+    def options(self) -> Options:
+        rule = "volume" if self.branching == "volume" else "violation"
+        return Options(families=self.families, estimators=self.estimators, branching_rule=rule, min_efficacy=1e-8)
+
+
+class Rounds(NamedTuple):
+    """Cut rounds end after `most`, or after `patience` in a row that each close less than `worthwhile` of the gap."""
+
+    most: int
+    patience: int
+    worthwhile: float
+
+
+class TreeParameters(NamedTuple):
+    root: Rounds = Rounds(200, 3, 0.01)
+    first_look: Rounds = Rounds(2, 3, 0.01)  # at the root, before its first point is suggested
+    comparison: Rounds = Rounds(20, 3, 0.01)  # for the LP bound that the semidefinite one must beat
+    quick_comparison: Rounds = Rounds(5, 1, 0.1)  # the same with many products
+    node: Rounds = Rounds(4, 1, 0.2)  # with less gain, branching is the better use of an LP
+    root_age: int = 2  # solves for which a cut may be slack at the root, which adds many a round
+    node_age: int = 4
+    inherited_age: int = 3  # cuts that have been slack this long do not pass to the children
+    from_pool: int = 50  # cuts at a node
+    obbt_passes: int = 8
+    worth_a_pass: float = 0.03  # the mean share by which OBBT must shrink the factors' ranges
+    obbt_work: int = 200_000  # LPs times columns
+    small: int = 100  # columns: up to here, OBBT runs even without constraints
+    dives: int = 3  # with two, a solve with small LPs still waits for a server on loopback
+    plunge: float = 0.3  # a child goes next while its bound is within this share of the gap from the least
+    deepest_unbounded: int = 30  # a dive without a bound could go outward for ever
+    most_abandoned: int = 200  # nodes that could be neither closed nor split, before a tree gives up
+
+
+class SemidefiniteParameters(NamedTuple):
+    fewest_factors: int = 12  # with fewer, a tree of LPs is over at once
+    root: Rounds = Rounds(12, 1, 0.25)  # of calls
+    node: Rounds = Rounds(12, 1, 0.75)
+    leads: float = 0.6  # it takes the LP's place if it leaves less than this share of the LP's gap
+    nearly_closed: float = 0.05  # a relative gap at which an LP of many products need not be tried beside it
+    first_look: int = 8  # nodes, before it can be said to stall
+    worth_a_doubling: float = 0.1  # the share of the gap that as many nodes again must close
+
+
+TREE, SEMIDEFINITE = TreeParameters(), SemidefiniteParameters()

@@ -1,0 +1,203 @@
+"""The LP of a node, with bounds and infeasibility proved from its duals (Neumaier and Shcherbina)."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutclient.errors import ModelError
+from cutserver import costs
+from cutserver.arrays import Flags, Floats, Ints, owners
+from cutserver.clock import Clock
+from cutserver.highs import Status, is_accepted, load, new_highs, optimise
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.model.program import TOLERANCE
+from cutserver.problem import Rows, stack_rows
+from cutserver.rows import take
+
+# On an infinite bound, a reduced cost this small beside the numbers that it is summed from counts as 0.
+_CANCELLED = 1e-9
+_DUAL_NOISE = 1e-7  # the LP's own tolerance
+_ROUNDING = 4e-16  # of the magnitudes that a bound is summed from
+_FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point
+_SPREADS = (1e6, 1e4)  # of a cut's coefficients: where an LP fails, the cuts beyond each are dropped in turn
+PERMANENT = -(10**9)  # the age of a row that is no cut
+
+
+class LpSolution(NamedTuple):
+    """`bound` is proved: ∞ if the LP is infeasible, −∞ if nothing is known. There may be no point."""
+
+    bound: float
+    point: Floats | None = None
+    reduced: Floats | None = None  # with `bound`: cost·x ≥ bound + Σ |reduced|·(distance from the cheaper bound)
+
+
+class Snapshot(NamedTuple):
+    rows: Rows
+    age: Ints
+    reusable: Flags
+    basis: Any
+
+
+class Relaxation:
+    """The model's rows, then cuts and branching rows."""
+
+    def __init__(self, lifted: Lifted, clock: Clock) -> None:
+        problem = lifted.problem
+        self._clock, self._highs = clock, new_highs()
+        self._cost, self._offset = lifted.cost, lifted.offset
+        self._base, self._all = len(problem.rows.lower), np.arange(problem.columns, dtype=np.int32)
+        self._lower, self._upper = np.full(problem.columns, -np.inf), np.full(problem.columns, np.inf)
+        self._set_rows(problem.rows, np.full(self._base, PERMANENT), np.zeros(self._base, bool))
+        if not load(self._highs, self._cost, self._lower, self._upper, problem.rows):
+            raise ModelError("multiplied out, the model has numbers that HiGHS refuses; scale its variables")
+        self.solves = 0
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0].astype(np.int32)
+        if len(changed):
+            self._lower, self._upper = lower.copy(), upper.copy()
+            self._highs.changeColsBounds(len(changed), changed, np.minimum(lower, upper)[changed], upper[changed])
+
+    def set_objective(self, cost: Floats, offset: float, primal: bool) -> None:
+        """After a change of objective alone, the basis stays feasible and the primal method is the quicker."""
+        self._cost, self._offset = cost, offset
+        self._highs.changeColsCost(len(cost), self._all, cost)
+        self._highs.setOptionValue("simplex_strategy", 4 if primal else 1)
+
+    def add(self, rows: Rows, reusable: Flags | bool, age: int = 0) -> None:
+        count = len(rows.upper)
+        if count and self._append(rows):  # Leaving out rows that HiGHS refuses is safe.
+            ages, flags = np.full(count, age), np.broadcast_to(reusable, count)
+            self._set_rows(
+                stack_rows(self._rows, rows), np.concatenate([self._age, ages]), np.concatenate([self._reusable, flags])
+            )
+
+    def drop_slack(self, age: int) -> Rows | None:
+        """Remove the cuts slack for this many solves, which keeps the basis. Returns the reusable ones."""
+        return self._drop(self._age >= age)
+
+    def _drop(self, old: Flags) -> Rows | None:
+        gone = old.nonzero()[0]
+        if not len(gone):
+            return None
+        self._highs.deleteRows(len(gone), gone.astype(np.int32))
+        reusable, kept = gone[self._reusable[gone]], (~old).nonzero()[0]
+        dropped = take(self._rows, reusable) if len(reusable) else None
+        self._set_rows(take(self._rows, kept), self._age[kept], self._reusable[kept])
+        return dropped
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._rows, self._age, self._reusable, self._highs.getBasis())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        if snapshot.rows is not self._rows:
+            extra = np.arange(self._base, len(self._age), dtype=np.int32)
+            self._highs.deleteRows(len(extra), extra)
+            self._append(snapshot.rows, self._base)
+        self._set_rows(*snapshot[:3])
+        if snapshot.basis.valid:
+            self._highs.setBasis(snapshot.basis)
+
+    def solve(self, cutoff: float = math.inf) -> LpSolution:
+        """Solve, or stop early at a proof that the optimum is at least `cutoff`."""
+        self.solves += 1
+        if (self._lower > self._upper + TOLERANCE * np.maximum(np.abs(self._upper), 1.0)).any():
+            return LpSolution(math.inf)
+        for stop_at in self._attempts(cutoff - self._offset + 1e-7 * (1 + abs(cutoff))):
+            self._highs.setOptionValue("objective_bound", stop_at)
+            status = optimise(self._highs, self._clock)
+            self._charge()
+            if status in (Status.kOptimal, Status.kModelEmpty):
+                return self._read()
+            if status == Status.kObjectiveBound and (early := self._read()).bound >= cutoff:
+                return LpSolution(early.bound)
+            if status == Status.kInfeasible and self._is_proved_infeasible():
+                return LpSolution(math.inf)
+            if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+                return self._solve_fenced()
+            if status != Status.kObjectiveBound:
+                self._highs.clearSolver()
+        return LpSolution(-math.inf)
+
+    def _attempts(self, stop_at: float) -> Iterator[float]:
+        """The objective at which each attempt may stop. HiGHS fails most often on badly scaled cuts."""
+        yield from (stop_at, math.inf, math.inf)
+        for spread in _SPREADS:
+            size, owner = np.abs(self._rows.coefficient), owners(self._rows.start)
+            largest = np.zeros(len(self._age))
+            np.maximum.at(largest, owner, size)
+            is_wide = np.bincount(owner, size * spread < largest[owner], len(largest)) > 0
+            if (unwanted := is_wide & (self._age >= 0)).any():
+                self._drop(unwanted)
+                yield math.inf
+
+    def _charge(self) -> None:
+        iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self._clock.charge(costs.lp_round(len(self._age), iterations))
+
+    def _set_rows(self, rows: Rows, age: Ints, reusable: Flags) -> None:
+        self._rows, self._age, self._reusable = rows, age, reusable
+        self._owner: Ints | None = None
+
+    def _append(self, rows: Rows, first: int = 0) -> bool:
+        at = rows.start[first]
+        matrix = (rows.start[first:-1] - at).astype(np.int32), rows.column[at:].astype(np.int32), rows.coefficient[at:]
+        status = self._highs.addRows(
+            len(rows.upper) - first, rows.lower[first:], rows.upper[first:], len(matrix[1]), *matrix
+        )
+        return is_accepted(status)
+
+    def _read(self) -> LpSolution:
+        solution = self._highs.getSolution()
+        point, dual = np.array(solution.col_value), np.array(solution.row_dual)
+        if not np.isfinite(point).all():
+            return LpSolution(-math.inf)
+        slack = self._rows.upper - np.array(solution.row_value) > 1e-7
+        self._age = np.where(self._age < 0, PERMANENT, (self._age + 1) * (slack & (dual == 0)))
+        bound, reduced = self._prove(self._cost, dual, point)
+        return LpSolution(bound + self._offset, point, reduced)
+
+    def _prove(self, cost: Floats, dual: Floats, point: Floats | float) -> tuple[float, Floats]:
+        """A lower bound on cost·x that holds for any multipliers, and the reduced costs behind it."""
+        rows = self._rows
+        if self._owner is None:
+            self._owner = owners(rows.start)
+        side = np.where(dual > 0, rows.lower, rows.upper)
+        usable = np.isfinite(side)
+        dual, side = np.where(usable, dual, 0.0), np.where(usable, side, 0.0)
+        for _ in range(3):
+            weighted = rows.coefficient * dual[self._owner]
+            reduced = cost - np.bincount(rows.column, weighted, len(cost))
+            summed = np.abs(cost) + np.bincount(rows.column, np.abs(weighted), len(cost))
+            end = np.where(reduced > 0, self._lower, self._upper)
+            open_ended = np.isinf(end)
+            if not (spoiling := open_ended & (np.abs(reduced) > _CANCELLED * summed)).any():
+                break
+            # Any multipliers will do, so try without the faint ones that lean on an infinite bound.
+            dual[self._owner[spoiling[rows.column] & (np.abs(weighted) < _DUAL_NOISE)]] = 0.0
+        else:
+            return -math.inf, reduced
+        end = np.where(open_ended, point, end)
+        bulk = np.abs(dual) @ np.abs(side) + np.abs(end) @ summed
+        bound = float(dual @ side + reduced @ end - _ROUNDING * math.sqrt(len(dual) + len(cost)) * bulk)
+        return (bound if bound == bound else -math.inf), np.where(open_ended, 0.0, reduced)
+
+    def _is_proved_infeasible(self) -> bool:
+        _, exists, ray = self._highs.getDualRay()
+        size = np.abs(ray).max(initial=0.0) if exists else 0.0
+        if not 0.0 < size < math.inf:
+            return False
+        return any(self._prove(np.zeros(len(self._cost)), sign * ray / size, 0.0)[0] > 0 for sign in (1.0, -1.0))
+
+    def _solve_fenced(self) -> LpSolution:
+        """A point to cut and branch at, though the LP has no bound."""
+        lower, upper = self._lower, self._upper
+        ends = np.abs(np.concatenate([lower, upper]))
+        fence = min(_FENCE * ends[np.isfinite(ends)].max(initial=1.0), 1e19)
+        self.set_bounds(np.where(np.isinf(lower), -fence, lower), np.where(np.isinf(upper), fence, upper))
+        self._highs.clearSolver()
+        point = self._read().point if optimise(self._highs, self._clock) == Status.kOptimal else None
+        self.set_bounds(lower, upper)
+        return LpSolution(-math.inf, point)

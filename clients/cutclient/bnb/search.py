@@ -1,0 +1,102 @@
+"""The main loop: best bound first, with a dive into the more promising child while that stays competitive.
+
+Several dives take turns, each with its own LP, so that one has work to do while another waits for the service.
+"""
+
+import math
+from collections import deque
+
+from cutclient.bnb.bounding import Bounder
+from cutclient.bnb.branching import Brancher
+from cutclient.bnb.frontier import Frontier
+from cutclient.bnb.incumbent import Incumbent
+from cutclient.bnb.node import TreeNode
+from cutclient.bnb.oracle import Oracle
+from cutclient.bnb.parameters import TREE
+from cutclient.bnb.pool import CutPool
+from cutclient.bnb.root import solve_root
+from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
+from cutclient.bnb.turns import Turns
+
+
+class Search:
+    def __init__(self, oracle: Oracle, incumbent: Incumbent) -> None:
+        self._oracle, self._incumbent = oracle, incumbent
+        self._brancher, self._pool = Brancher(oracle), CutPool()
+        self.root = TreeNode(oracle.lower.copy(), oracle.upper.copy())
+        self._frontier = Frontier(self.root)
+        self.nodes = self._abandoned = 0
+        self._semidefinite: SemidefiniteBounder | None = None  # if it takes the place of the LP
+
+    @property
+    def bound(self) -> float:
+        return self._frontier.bound
+
+    @property
+    def is_at_the_node_limit(self) -> bool:
+        limit = self._oracle.settings.node_limit
+        return limit is not None and self.nodes >= limit and self._has_work()
+
+    def run(self) -> Turns[None]:
+        idle = [Bounder(self._oracle, self._incumbent, self._pool) for _ in range(TREE.dives)]
+        dives: deque[tuple[Turns[None], Bounder]] = deque()
+        while True:
+            if idle and self._has_work() and self._may_go_on():
+                bounder = idle.pop()
+                dive = self._dive(self._frontier.take_best(), bounder)
+            elif dives:
+                dive, bounder = dives.popleft()
+            else:
+                return
+            try:
+                next(dive)
+                dives.append((dive, bounder))
+            except StopIteration:
+                idle.append(bounder)
+            yield
+
+    def _dive(self, first: TreeNode, bounder: Bounder) -> Turns[None]:
+        node: TreeNode | None = first
+        while node:
+            self.nodes += 1
+            yield from self._process(node, bounder, warm=node is not first)
+            children = yield from self._branch(node, bounder)
+            plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
+            node = self._frontier.replace(node, children, plunge)
+
+    def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
+        if node is self.root:
+            self._semidefinite = yield from solve_root(node, self._oracle, bounder, self._incumbent, TREE.root)
+        elif self._semidefinite:
+            yield from self._semidefinite.bound(node)
+        else:
+            yield from bounder.enter(node, warm)
+            yield from bounder.rounds(node, TREE.node)
+            self._brancher.learn(node, self._incumbent.value)
+            bounder.share_point(node)
+
+    def _branch(self, node: TreeNode, bounder: Bounder) -> Turns[list[TreeNode]]:
+        if node.bound >= self._incumbent.cutoff:
+            return []
+        if self._semidefinite:
+            children = self._brancher.by_the_matrix(node)
+        elif children := (yield from self._brancher.children(node)):
+            bounder.drop_slack(TREE.inherited_age)
+            children[0].snapshot = children[1].snapshot = bounder.lp.snapshot()
+        if not children:
+            self._incumbent.offer(node.lower)
+            self._abandoned += node.bound < self._incumbent.cutoff
+        return children
+
+    def _has_work(self) -> bool:
+        return self._frontier.least_waiting < self._incumbent.cutoff
+
+    def _may_go_on(self) -> bool:
+        limit = self._oracle.settings.node_limit
+        return (limit is None or self.nodes < limit) and self._abandoned <= TREE.most_abandoned
+
+    def _is_competitive(self, node: TreeNode) -> bool:
+        least = self._frontier.least_waiting
+        if node.bound == -math.inf or least == math.inf:
+            return node.bound > -math.inf or node.depth < TREE.deepest_unbounded
+        return node.bound <= least + TREE.plunge * min(self._incumbent.value - least, 1e100)

@@ -1,0 +1,1 @@
+"""A SCIP constraint handler that owns the terms, and knows only the service and SCIP's tree."""

@@ -1,1 +1,0 @@
-"""Searches that settle a program of few dimensions, or a thin one of binaries, with no LP. Start at race.py."""

@@ -1,1 +1,0 @@
-"""Models: built in Python or read from a file, evaluated, and lifted into columns, rows and terms."""

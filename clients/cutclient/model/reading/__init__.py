@@ -1,1 +1,0 @@
-"""Model files, and models that SCIP holds, as programs. Start at formats.py."""

@@ -1,1 +1,0 @@
-"""Programs made into equivalent ones that a solver can take: fewer kinds of vertex and constraint, better numbers."""

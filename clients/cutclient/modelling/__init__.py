@@ -1,0 +1,1 @@
+"""`Model` and its expressions, and the ways between a model, a file and SCIP."""

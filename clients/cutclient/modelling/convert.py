@@ -1,0 +1,110 @@
+"""From a model as users write it to a program, and back."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutclient.modelling.build import Model
+from cutclient.modelling.expression import Constraint, Expression, Variable
+from cutserver.arrays import as_bound
+from cutserver.errors import ModelError
+from cutserver.model.dag import ONE, Dag, Linear, add_into
+from cutserver.model.program import Indicator, OrderedSet, Program
+
+
+def program_of(model: Model) -> Program:
+    variables, constraints = model.variables, model._constraints
+    dag = Dag(len(variables))
+    roots = [model.objective * model._sense, *(constraint.body for constraint in constraints)]
+    objective, *bodies = _absorb(dag, roots, variables)
+    program = Program(
+        [variable.name for variable in variables],
+        np.array([variable.lower for variable in variables], float),
+        np.array([variable.upper for variable in variables], float),
+        np.array([variable.integer for variable in variables], bool),
+        dag,
+        objective,
+        model._sense,
+        bodies,
+        np.array([as_bound(constraint.lower) for constraint in constraints], float),
+        np.array([as_bound(constraint.upper) for constraint in constraints], float),
+    )
+    for order, members in model._ordered_sets:
+        program.ordered_sets.append(OrderedSet(order, tuple(_absorb(dag, members, variables))))
+    for switch, value, constraint in model._indicators:
+        variable, body = _absorb(dag, [switch, constraint.body], variables)
+        program.indicators.append(Indicator(variable, value, body, constraint.lower, constraint.upper))
+    for each in model._semicontinuous:
+        program.make_semicontinuous(each._index, each.lower, each.upper)
+    return program.checked()
+
+
+def model_of(program: Program) -> Model:
+    model, spans = Model(), {each.variable: each[1:] for each in program.semicontinuous}
+    for index, name in enumerate(program.names):
+        lower, upper = spans.get(index, (program.lower[index], program.upper[index]))
+        model._variable(name, lower, upper, bool(program.integer[index]), index in spans)
+    done: list[Expression] = list(model.variables)
+    for vertex in program.dag.vertices[len(done) :]:
+        operands = tuple(done[operand] for operand in vertex.operands)
+        done.append(Expression(vertex.kind, operands, vertex.weights, vertex.constant))
+    model.objective, model._sense = done[program.objective] * program.sense, program.sense
+    for body, least, most in zip(program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True):
+        model.add(Constraint(done[body], least, most))
+    for order, members in program.ordered_sets:
+        model.add_sos([model.variables[member] for member in members], order)
+    for switch, value, body, least, most in program.indicators:
+        model._indicators.append((model.variables[switch], value, Constraint(done[body], least, most)))
+    return model
+
+
+def _absorb(dag: Dag, roots: Sequence[Expression], variables: Sequence[Variable]) -> list[int]:
+    """Add the expressions and return their vertices. Nested sums merge, unless they are shared and nonlinear."""
+    order, uses = _postorder(roots)
+    done: dict[int, Linear] = {}
+    for expression in order:
+        if isinstance(expression, Variable):
+            if expression._index >= len(variables) or variables[expression._index] is not expression:
+                raise ModelError(f"the variable {expression.name!r} belongs to another model")
+            linear = {expression._index: 1.0}
+        elif expression._kind == "sum":
+            linear = _merge(expression, done, uses)
+            if uses[id(expression)] > 1 and len(linear) > 2 and max(linear) >= dag.variables:
+                linear = {dag.sum(linear): 1.0}
+        else:
+            operands = [done[id(operand)] for operand in expression._operands]
+            linear = dag.apply(expression._kind, operands, expression._constant)
+        done[id(expression)] = linear
+    return [dag.sum(done[id(root)]) for root in roots]
+
+
+def _postorder(roots: Sequence[Expression]) -> tuple[list[Expression], Counter[int]]:
+    order: list[Expression] = []
+    uses: Counter[int] = Counter()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        expression, ready = stack.pop()
+        if ready:
+            order.append(expression)
+            continue
+        uses[id(expression)] += 1
+        if uses[id(expression)] == 1:
+            stack.append((expression, True))
+            stack.extend((operand, False) for operand in reversed(expression._operands))
+    return order, uses
+
+
+def _merge(expression: Expression, done: dict[int, Linear], uses: Counter[int]) -> Linear:
+    """Reuse the longest operand's dictionary where nothing else needs it, so that a + b + c + … takes linear time."""
+    parts = list(zip(expression._operands, expression._weights, strict=True))
+    reusable = [at for at, (operand, weight) in enumerate(parts) if weight == 1.0 and uses[id(operand)] == 1]
+    linear: Linear = {}
+    if reusable:
+        longest = max(reusable, key=lambda at: len(done[id(parts[at][0])]))
+        linear = done.pop(id(parts.pop(longest)[0]))
+    for operand, weight in parts:
+        add_into(linear, done[id(operand)], weight)
+    if expression._constant:
+        linear[ONE] = linear.get(ONE, 0.0) + expression._constant
+    return linear

@@ -1,0 +1,1 @@
+"""`solve`: workers that take turns on one shared state. Start at solve.py."""

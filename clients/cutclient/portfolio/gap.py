@@ -1,0 +1,28 @@
+"""The optimality gap: how far below a solution's objective a bound may lie for it to count as optimal."""
+
+from typing import NamedTuple
+
+from cutserver.model.presolve.presolver import Presolver
+
+_FINEST = 1e-9  # relative: a bound that is rounded outward never quite meets the optimum
+_ROUNDING = 1e-13  # relative: of an objective with its constant, through a change of units
+
+
+class Gap(NamedTuple):
+    """For a minimised objective, in the model's own units."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
+    constant: float = 0.0  # of the objective, if it is large
+    unit: float = 1.0  # the objective's size, if that is below 1
+
+    @classmethod
+    def of(cls, presolver: Presolver, relative: float = 0.0, absolute: float = 0.0) -> "Gap":
+        scale, constant = presolver.objective_units
+        return cls(relative, absolute, constant, min(2 * presolver.objective.largest_coefficient, 1 / scale))
+
+    def size(self, objective: float) -> float:
+        return max(abs(objective - self.constant), self.unit)
+
+    def allowance(self, objective: float) -> float:
+        return max(max(self.relative, _ROUNDING) * abs(objective), self.absolute, _FINEST * self.size(objective))

@@ -1,0 +1,64 @@
+"""What a solve reports."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cutclient.modelling.expression import Variable
+from cutclient.portfolio.state import SharedState, Status
+
+_AT_A_JUMP = "the bound is approached only at a jump, and no solution reaches it"
+
+
+class Values(dict[str, float]):
+    """Values by name. A variable, or an array or a list of variables, may stand for its name."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, np.ndarray | list | tuple):
+            return np.array([self[each] for each in key], float)
+        return super().__getitem__(key.name if isinstance(key, Variable) else key)
+
+
+@dataclass
+class Outcome:
+    """Values are in the model's own sense, and None where there is none.
+
+    `status` is optimal, infeasible, unbounded, time_limit, node_limit, interrupted, or unresolved with a `reason`.
+    """
+
+    status: str
+    reason: str | None = None
+    objective: float | None = None
+    bound: float | None = None
+    root_bound: float | None = None
+    nodes: int = 0
+    seconds: float = 0.0
+    cuts: dict[str, int] = field(default_factory=dict)
+    solution: dict[str, float] | None = None  # a Values
+    finished_by: str | None = None  # the solver whose proof the status and the bound are
+
+
+def outcome_of(state: SharedState, solver: str) -> Outcome:
+    def shown(value: float) -> float | None:
+        return float(state.model.sense * value) + 0.0 if math.isfinite(value) else None
+
+    best, status, tallies = state.best, state.final_status, state.tallies
+    outcome = Outcome(status.value, nodes=sum(each.nodes for each in tallies.values()), seconds=state.clock.seconds)
+    outcome.cuts = dict(sum((Counter(each.cuts) for each in tallies.values()), Counter()))
+    outcome.finished_by = "bnb" if state.leader == "bnb" or ("bnb" in tallies and solver not in tallies) else solver
+    if status == Status.UNRESOLVED:
+        is_at_a_jump = state.model.has_jumps and state.bound > -math.inf
+        outcome.reason = _AT_A_JUMP if is_at_a_jump else state.reason or "no solution was found that meets the bound"
+    if best and status != Status.UNBOUNDED:
+        outcome.objective, outcome.solution = (
+            shown(best.value),
+            Values(zip(state.model.names, best.x.tolist(), strict=True)),
+        )
+    if status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        bound = min(state.bound, best.value if best else math.inf)
+        root_bound = max((tallies[name].root_bound for name in tallies.keys() & state.proofs.keys()), default=bound)
+        outcome.bound, outcome.root_bound = shown(bound), shown(min(root_bound, bound))
+    return outcome

@@ -1,0 +1,130 @@
+"""The scheduler: it gives out deterministic time by what each worker has lately gained.
+
+Every worker earns its share of all the work that is done, and pays for its own. The one with most credit goes next.
+No worker ends a solve. That is over when the shared state has a status, or when no worker that proves is left.
+"""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cutclient.portfolio.state import Proof, SharedState
+from cutclient.portfolio.worker import Host, Steps, Worker
+
+TURN = 0.02  # deterministic seconds
+_IN_A_FIRST_TURN = 10.0  # a share
+_WITHOUT_A_SOLUTION = 4.0  # times a heuristic's share, and its patience
+_MOST_FAILURES = 60  # that count against a heuristic
+_SHARPNESS = 5  # a prover's share falls with this power of the gap that it is expected to leave, beside the least
+_FASTEST, _AT_FIRST = 0.25, 0.7  # what a doubling of its work is believed to leave of its gap, at best and at first
+_DOUBLINGS = 2.0  # at most, for which that is believed to go on
+
+
+@dataclass
+class _Account:
+    worker: Worker | Host
+    steps: Steps | None  # None for the host
+    has_joined: bool = False
+    is_idle: bool = False
+    credit: float = 0.0
+    spent: float = 0.0
+    failures: int = 0  # turns in a row without a better solution
+    history: list[tuple[float, float]] = field(default_factory=lambda: [(0.0, -math.inf)])  # of `spent`, and its bound
+
+
+class Scheduler:
+    def __init__(self, state: SharedState, workers: Sequence[Worker], host: Host | None = None) -> None:
+        self._state = state
+        self._accounts = [_Account(worker, worker.run(state)) for worker in workers]
+        self._accounts += [_Account(host, None, has_joined=True)] if host else []
+
+    def run(self, hosts_work: float = 0.0) -> None:
+        """Until the solve is over, or the turn is the host's. `hosts_work` is what that has done since."""
+        if hosts_work:
+            self._state.clock.charge(hosts_work)
+            self._settle(self._accounts[-1], hosts_work)
+        while not self._state.status and self._admit():
+            for account in sorted(self._joined(), key=lambda each: -each.credit):
+                if account.steps is None:
+                    return
+                if self._give_a_turn(account):
+                    break
+        for account in list(self._accounts):  # A last look may still find a solution that meets the bound, or a ray.
+            if not self._state.status:
+                self._give_a_turn(account)
+
+    def close(self) -> None:
+        for account in self._accounts:
+            if account.steps:
+                account.steps.close()
+
+    def _joined(self) -> list[_Account]:
+        return [account for account in self._accounts if account.has_joined]
+
+    def _admit(self) -> bool:
+        """Let in those whose time has come. Returns whether a prover is left."""
+        provers = [account for account in self._accounts if account.worker.role.proves]
+        credit = max((account.credit for account in provers if account.has_joined), default=0.0)
+        for account in self._accounts:
+            had_joined, account.has_joined = account.has_joined, account.worker.role.joins_at <= self._state.clock.work
+            account.credit = account.credit if had_joined or not account.has_joined else credit
+        if provers and not any(account.has_joined for account in provers):
+            provers[0].has_joined = True
+        return bool(provers)
+
+    def _give_a_turn(self, account: _Account) -> bool:
+        """Returns whether it had anything to do."""
+        assert account.steps
+        state, began, best = self._state, self._state.clock.work, self._state.best
+        try:
+            while not (next(account.steps) or state.clock.work >= began + TURN or state.status):
+                pass
+        except StopIteration:
+            self._accounts.remove(account)
+            return True
+        account.is_idle = state.clock.work == began
+        if not account.is_idle:
+            account.failures = 0 if state.best is not best else account.failures + 1
+            self._settle(account, state.clock.work - began)
+        return not account.is_idle
+
+    def _settle(self, actor: _Account, work: float) -> None:
+        busy = [account for account in self._joined() if not account.is_idle]
+        shares = self._shares(busy)
+        for account, share in zip(busy, shares, strict=True):
+            account.credit += work * share / sum(shares)
+        actor.credit -= work
+        actor.spent += work if actor.worker.role.proves else max(work, TURN)
+        actor.history.append((actor.spent, self._state.proofs.get(actor.worker.name, Proof(-math.inf)).bound))
+
+    def _shares(self, accounts: list[_Account]) -> list[float]:
+        gaps = {id(each): self._expected_gap(each) for each in accounts if each.worker.role.proves}
+        least, urgency = min(gaps.values(), default=math.inf), 1.0 if self._state.best else _WITHOUT_A_SOLUTION
+        shares = []
+        for account in accounts:
+            role = account.worker.role
+            if account.spent < role.first_turn:
+                shares.append(_IN_A_FIRST_TURN)
+            elif role.proves:
+                standing = 1.0 if gaps[id(account)] == least else least / gaps[id(account)]
+                shares.append(max(role.share * standing**_SHARPNESS, role.least_share))
+            else:
+                failures = min(account.failures, _MOST_FAILURES)
+                shares.append(urgency * role.share / (1 + role.discouragement / urgency * failures))
+        # The provers' shares count beside each other, and together they count as 1 beside the heuristics'.
+        total = sum(share for account, share in zip(accounts, shares, strict=True) if account.worker.role.proves)
+        return [
+            share / total if each.worker.role.proves else share for each, share in zip(accounts, shares, strict=True)
+        ]
+
+    def _expected_gap(self, account: _Account) -> float:
+        """What its own bound would leave, if it had as much time again as the solve has taken, and gained as lately."""
+        state, (spent, bound) = self._state, account.history[-1]
+        if bound == -math.inf:
+            return math.inf
+        target = state.value if state.best else state.bound + state.gap.size(state.bound)
+        earlier = account.history[bisect.bisect(account.history, (0.5 * spent, math.inf)) - 1][1]
+        gap, before = (max(target - each, state.gap.allowance(target)) for each in (bound, earlier))
+        kept = _AT_FIRST if earlier == -math.inf else min(max(gap / before, _FASTEST), 1.0)
+        return gap * kept ** min(math.log2(1 + state.clock.work / spent), _DOUBLINGS)

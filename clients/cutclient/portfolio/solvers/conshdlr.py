@@ -1,0 +1,83 @@
+"""SCIP's tree with our constraint handler, as a worker."""
+
+import math
+from contextlib import closing
+
+import pyscipopt
+
+from cutclient.bnb.bounding import Bounder
+from cutclient.bnb.node import TreeNode
+from cutclient.bnb.oracle import Oracle
+from cutclient.bnb.parameters import TREE
+from cutclient.bnb.pool import CutPool
+from cutclient.bnb.root import solve_root
+from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
+from cutclient.conshdlr.handler import DUAL_TOLERANCE, Terms
+from cutclient.portfolio.solvers.scip_search import ScipSearch
+from cutclient.portfolio.solvers.tree import TreeWorker, open_oracle
+from cutclient.portfolio.state import SharedState
+from cutclient.portfolio.view import View
+from cutclient.portfolio.worker import PASS, Steps
+from cutclient.scip.numerics import beyond_scip
+from cutserver.arrays import as_bound
+
+_ROOT_ROUNDS = TREE.root._replace(most=3)  # of cuts before OBBT; SCIP does the rest
+_UNTRUSTED_NODES = 200
+
+
+class HandlerWorker(TreeWorker):
+    def run(self, state: SharedState) -> Steps:
+        """It first bounds the factors as `bnb` does, since SCIP's own means cannot see the terms."""
+        view = View(state, self.form(), self.name)
+        with closing((yield from open_oracle(view, self.start, self.settings))) as oracle:
+            root, hint = TreeNode(oracle.lower.copy(), oracle.upper.copy()), state.hint
+            view.box = lambda: (root.lower, root.upper)
+            steps = solve_root(root, oracle, Bounder(oracle, view, CutPool()), view, _ROOT_ROUNDS)
+            try:
+                while True:
+                    next(steps)
+                    view.prove(root.bound)
+                    view.count(0, root.bound, oracle.cuts)
+                    yield PASS if hint is not state.hint else None
+                    hint = state.hint
+            except StopIteration as end:
+                semidefinite = end.value
+            view.prove(root.bound)
+            view.count(1, root.bound, oracle.cuts)
+            if root.bound < view.cutoff:
+                yield from self._search(view, oracle, root, semidefinite)
+
+    def _search(self, view: View, oracle: Oracle, root: TreeNode, semidefinite: SemidefiniteBounder | None) -> Steps:
+        """SCIP is never given a solution, so a search that it completes ends "infeasible"."""
+        model, is_trusted = pyscipopt.Model(), semidefinite is not None or _is_tame(oracle, view.value)
+
+        def publish() -> None:
+            is_complete = model.getStatus() == "infeasible"
+            bound = min(math.inf if is_complete else as_bound(model.getDualbound()), handler.closed_bound)
+            view.prove(max(root.bound, bound if is_trusted and not search.failure else -math.inf))
+            view.count(model.getNTotalNodes(), root.bound, oracle.cuts)
+            if min(bound, view.value) >= view.cutoff:
+                model.interruptSolve()
+
+        search = ScipSearch(model, view.state, self.settings.node_limit, publish)
+        handler = Terms(oracle, view, semidefinite, root, search.pause)
+        handler.install(model)
+        if not is_trusted:
+            model.setParam("limits/nodes", _UNTRUSTED_NODES)
+        try:
+            yield from search.run()
+        finally:
+            publish()
+        if handler.error:
+            raise handler.error
+        view.state.reason = search.failure or oracle.why_unresolved(view.state.bound)
+
+
+def _is_tame(oracle: Oracle, objective: float) -> bool:
+    """Whether SCIP's LP bounds can be believed. Each may be off by its dual tolerance times a column's width.
+
+    Where they cannot, SCIP only looks for solutions for a while, and leaves the proof to the tree in reserve.
+    """
+    widest = (oracle.upper - oracle.lower)[oracle.lifted.factors | oracle.lifted.defined].max(initial=0.0)
+    is_narrow_enough = DUAL_TOLERANCE * widest <= 1e-4 * max(1.0, abs(objective) if objective < math.inf else 0.0)
+    return is_narrow_enough and not beyond_scip(oracle.lifted.program)

@@ -1,0 +1,104 @@
+"""SCIP as a worker, with its own nonlinear constraints. With a service it also gets the plugins of `strengthen`."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from cutclient.connection.starting import Start
+from cutclient.modelling.to_scip import to_scip
+from cutclient.portfolio.settings import Settings
+from cutclient.portfolio.solvers.scip_search import ScipSearch
+from cutclient.portfolio.state import SharedState, Status
+from cutclient.portfolio.view import View
+from cutclient.portfolio.worker import Role, Steps
+from cutclient.scip.attach import attach
+from cutclient.scip.attachment import Attachment, Membership
+from cutclient.scip.exchange import Exchange
+from cutclient.scip.numerics import RESOLUTION, beyond_scip
+from cutserver.arrays import Floats, as_bound
+from cutserver.clock import Clock, Stop
+from cutserver.local.nlp import LocalSolver
+from cutserver.model.presolve.presolver import Presolver
+from cutserver.model.program import REPORTED_TOLERANCE
+
+_REPAIR_SECONDS = 0.5
+_SHARE_OF_THE_GAP = 0.98  # the rest is for what SCIP's tolerances take off its solution's objective
+
+
+@dataclass
+class ScipWorker:
+    name: str
+    presolver: Presolver
+    is_restriction: bool
+    start: Start | None
+    settings: Settings
+    role: Role
+    _attachment: Attachment | None = None
+
+    @property
+    def rests_on_the_service(self) -> bool:
+        """Whether its bound is that of our dense cuts or our semidefinite bound, which a tree would only repeat."""
+        return self._attachment is None or self._attachment.shape.is_dense or self._attachment.is_without_lps
+
+    def run(self, state: SharedState) -> Steps:
+        self._view = view = View(state, self.presolver.presolve(True, self.is_restriction), self.name)
+        if doubt := beyond_scip(view.program):
+            state.reason = doubt
+            return
+        self._model, variables, added = to_scip(view.program, state.clock)
+        self._exchange, self._share = Exchange(self._model, variables, view, added), _SHARE_OF_THE_GAP
+        search = ScipSearch(self._model, state, self.settings.node_limit, self._publish)
+        if self.start:
+            member = Membership(self._exchange, self.presolver, search.pause)
+            self._attachment = attach(self._model, self.start, self.settings.families, member)
+        self._exchange.fetch()
+        try:
+            yield from search.run()
+            if self._model.getStatus() == "gaplimit" and not view.postsolve.is_relaxation:
+                self._take_the_last_word(search)
+                if not state.status:  # Its solution is a little worse than SCIP believes.
+                    self._share = 0.0
+                    self._publish()
+                    yield from search.run()
+        finally:
+            self._take_the_last_word(search)
+
+    def _publish(self) -> None:
+        model, view = self._model, self._view
+        self._exchange.publish()
+        if (value := self._exchange.best_value) < math.inf:  # SCIP's relative gap is not ours.
+            allowance = view.units.scale * view.state.gap.allowance(value)
+            model.setParam("limits/absgap", min(self._share * allowance, 1e19))
+        nodes = model.getNTotalNodes()
+        root_bound = as_bound(model.getDualboundRoot() if nodes > 1 else model.getDualbound())
+        view.count(nodes, root_bound, self._attachment.report.cuts if self._attachment else {})
+
+    def _take_the_last_word(self, search: ScipSearch) -> None:
+        view, state, said = self._view, self._view.state, self._model.getStatus()
+        if search.failure or said in ("unbounded", "inforunbd"):
+            view.prove(-math.inf)
+            view.count(0, -math.inf, {})
+            state.reason = search.failure or f"SCIP ended with the status {said}"
+            if said == "unbounded" and self.start is None:
+                state.end(Status.UNBOUNDED)  # `scip-alone` reports SCIP's word. The others need a ray.
+            return
+        self._publish()
+        if said == "infeasible":
+            view.prove(math.inf, is_certified=False)
+            return
+        if (x := self._exchange.refused) is not None and self._exchange.best_value < state.cutoff:
+            self._repair(x)
+        if said == "optimal":
+            self._exchange.publish(RESOLUTION)
+            state.reason = self._exchange.doubt or "SCIP's answer does not stand up in the model's own terms"
+
+    def _repair(self, x: Floats) -> None:
+        """Undoing SCIP's presolve has left its solution outside the tolerance. Failing a local solve, it is taken as it
+        is, up to the looser tolerance of what is reported."""
+        view, program, is_repaired = self._view, self._view.program, False
+        with suppress(Stop):
+            solver, inside = LocalSolver(program, Clock(_REPAIR_SECONDS)), x.clip(program.lower, program.upper)
+            for better in () if program.has_logic else solver.solve(inside, program.lower, program.upper, math.inf):
+                is_repaired |= view.offer(better)
+        if not is_repaired:
+            view.offer(x, REPORTED_TOLERANCE, clips=False)

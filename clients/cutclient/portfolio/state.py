@@ -1,0 +1,136 @@
+"""The shared state of a solve. It alone checks solutions, tests the gap, and turns what is known into a status.
+
+Everything here is in the model's own variables and units, with the objective minimised.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from cutclient.portfolio.gap import Gap
+from cutserver.arrays import Floats
+from cutserver.clock import Clock
+from cutserver.model.program import REPORTED_TOLERANCE, Program
+
+Progress = Callable[[int, float, float, int], None]  # nodes, objective and bound in the model's sense, cuts
+_REFUTING = 1e-4  # relative: a bound that passes a solution by more is not explained by tolerances
+_SECOND_OPINION = 0.3  # deterministic seconds in which the others may refute an `infeasible` that is not certified
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+    UNRESOLVED = "unresolved"
+
+
+class Solution(NamedTuple):
+    x: Floats
+    value: float
+    source: str
+
+
+class Proof(NamedTuple):
+    bound: float
+    is_certified: bool = True  # otherwise it rests on SCIP's tolerances, and a solution can refute it
+    resolution: float = 0.0  # in the gap's unit: its source has finished, and can close no gap that is finer
+
+
+class Hint(NamedTuple):
+    """A relaxation's point, for heuristics to start from, and bounds that hold a best solution."""
+
+    point: Floats
+    box: Callable[[], tuple[Floats, Floats]]
+    is_promising: bool = False
+
+
+class Tally(NamedTuple):
+    nodes: int
+    root_bound: float
+    cuts: Mapping[str, int]
+
+
+class SharedState:
+    def __init__(self, model: Program, gap: Gap, clock: Clock, progress: Progress | None = None) -> None:
+        self.model, self.gap, self.clock, self.progress = model, gap, clock, progress
+        self.best: Solution | None = None
+        self.value = math.inf
+        self.proofs: dict[str, Proof] = {}  # by worker, like the next
+        self.tallies: dict[str, Tally] = {}
+        self.hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))
+        self.reason: str | None = None  # why the latest worker to give up did so
+        self._refuted: set[str] = set()
+        self._ending: Status | None = None
+        self._doubts_end_at = math.inf
+
+    def offer(self, x: Floats, source: str) -> bool:
+        """It is taken if, with its integers rounded, it holds in the model and is better."""
+        x = self.model.rounded(x)
+        value = self.model.value_if_feasible(x, REPORTED_TOLERANCE)
+        if not value < self.value - 1e-12 * self.gap.size(value):
+            return False
+        self.best, self.value = Solution(x, value, source), value
+        for name, proof in list(self.proofs.items()):
+            self.prove(name, proof)
+        return True
+
+    def prove(self, source: str, proof: Proof) -> None:
+        """This replaces the source's last bound. One that a solution has refuted is not heard again."""
+        if not proof.is_certified and proof.bound > self.value + _REFUTING * self.gap.size(self.value):
+            self._refuted.add(source)
+            self.reason = "SCIP's bound passes a solution"
+        if not proof.is_certified and proof.bound == math.inf and self._doubts_end_at == math.inf:
+            self._doubts_end_at = self.clock.work + _SECOND_OPINION
+        self.proofs = self.proofs | {source: Proof(-math.inf) if source in self._refuted else proof}
+
+    def end(self, status: Status) -> None:
+        """With what no bound can show: a ray that was checked, or a limit on nodes."""
+        self._ending = status
+
+    def count(self, source: str, tally: Tally) -> None:
+        self.tallies = self.tallies | {source: tally}
+        if self.progress:
+            nodes, sense = sum(each.nodes for each in self.tallies.values()), self.model.sense
+            cuts = sum(sum(each.cuts.values()) for each in self.tallies.values())
+            self.progress(nodes, sense * self.value, sense * self.bound, cuts)
+
+    @property
+    def cutoff(self) -> float:
+        """A search may drop what has a bound beyond this. A hundredth of the gap is left for changes of units."""
+        return self.value - 0.99 * self.gap.allowance(self.value) if self.best else math.inf
+
+    @property
+    def leader(self) -> str | None:
+        """The worker with the best bound."""
+        proofs = self.proofs
+        return max(proofs, key=lambda name: (proofs[name].bound, proofs[name].is_certified), default=None)
+
+    @property
+    def bound(self) -> float:
+        return min(max((proof.bound for proof in self.proofs.values()), default=-math.inf), self.value)
+
+    @property
+    def status(self) -> Status | None:
+        """None while the solve should go on."""
+        if self._ending == Status.UNBOUNDED:
+            return self._ending
+        for proof in self.proofs.values():
+            if self.best and self._is_closed(proof):
+                return Status.OPTIMAL
+            if proof.bound == math.inf and (proof.is_certified or self.clock.work >= self._doubts_end_at):
+                return Status.INFEASIBLE
+        return self._ending or (Status(ending) if (ending := self.clock.ending) else None)
+
+    @property
+    def final_status(self) -> Status:
+        """Once the workers have stopped."""
+        return Status.INFEASIBLE if self.bound == math.inf else self.status or Status.UNRESOLVED
+
+    def _is_closed(self, proof: Proof) -> bool:
+        return self.value - proof.bound <= max(self.gap.allowance(self.value), proof.resolution * self.gap.unit)

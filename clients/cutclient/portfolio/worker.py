@@ -1,0 +1,59 @@
+"""What the scheduler knows of a worker, and each kind's claim on the time. All times here are deterministic seconds."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple, Protocol
+
+from cutclient.portfolio.state import SharedState
+
+Steps = Generator[bool | None, None, None]
+PASS = True  # what a worker yields to end its turn early, as when it has nothing to do
+
+
+class Role(NamedTuple):
+    share: float  # a prover's beside other provers that gain as much; a heuristic's beside all provers together
+    proves: bool = False  # the solve goes on only while some worker that proves is left
+    least_share: float = 0.0  # for a prover, however far behind it is
+    joins_at: float = 0.0  # the solve's time at which it starts, unless no other prover is left before then
+    first_turn: float = 0.0  # work that it gets ahead of the others, to show what it can gain
+    discouragement: float = 0.0  # for a heuristic: each turn in a row without a gain adds this to its share's divisor
+
+
+class Worker(Protocol):
+    name: str
+
+    @property
+    def role(self) -> Role:
+        """It may change as the worker learns about the model."""
+
+    def run(self, state: SharedState) -> Steps:
+        """Yield wherever others may have a turn, and charge the work to `state.clock`. What it finds goes to the state.
+
+        It returns when it can do no more. It may also be closed at a yield, or meet `Stop` at the limit.
+        """
+
+
+class Host(NamedTuple):
+    """A prover that is not ours to call, as SCIP is under `strengthen`."""
+
+    name: str
+    role: Role
+
+
+class Roles(NamedTuple):
+    """The parameters of the portfolio."""
+
+    leader: Role = Role(1.0, proves=True, least_share=0.15)  # the solver that was asked for
+    # Most easy models end before it joins, and so never load the engine.
+    second_tree: Role = Role(0.5, proves=True, least_share=0.08, joins_at=0.6, first_turn=0.5)
+    reserve: Role = Role(1.0, proves=True, least_share=0.15, joins_at=math.inf)
+    elimination: Role = Role(1.0, proves=True, least_share=1.0, joins_at=0.1, first_turn=math.inf)
+    subdivision: Role = Role(0.1, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)
+    subdivision_of_few: Role = Role(0.5, proves=True, least_share=0.5, joins_at=0.1, first_turn=1.0)
+    # These two are for all the heuristics together. SCIP has some of its own, so beside it ours lose heart sooner.
+    heuristics_beside_scip: Role = Role(0.25, joins_at=0.03, first_turn=0.15, discouragement=0.6)
+    heuristics: Role = Role(0.12, joins_at=1e-9, first_turn=0.15, discouragement=0.05)
+    ray: Role = Role(0.05, joins_at=1e-9, discouragement=1.0)
+
+
+ROLES = Roles()

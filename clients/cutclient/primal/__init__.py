@@ -1,1 +1,0 @@
-"""Finding good solutions, for the solvers and for `strengthen`."""

@@ -1,0 +1,74 @@
+"""Under `strengthen`: a shared state for SCIP's model as it was written, and our workers as SCIP's guests."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from pyscipopt import SCIP_STAGE
+
+from cutclient.libscip import constraints
+from cutclient.libscip.library import handle
+from cutclient.modelling.from_scip import program_from_scip, variables_of
+from cutclient.portfolio.gap import Gap
+from cutclient.portfolio.scheduler import Scheduler
+from cutclient.portfolio.state import SharedState
+from cutclient.portfolio.view import View
+from cutclient.portfolio.worker import ROLES, Host
+from cutclient.portfolio.workers import companions
+from cutclient.scip.exchange import Exchange
+from cutclient.scip.pruning import Pruning
+from cutserver.clock import Clock
+from cutserver.model.presolve.presolver import Postsolve, Presolver
+
+_HOST = Host("scip", ROLES.leader)
+
+
+class Guests:
+    def __init__(self, model: Any, clock: Clock, start: dict[int, float], has_bounders: bool) -> None:
+        """Raises ModelError if a program cannot hold the model. `start` is by variable."""
+        variables, written = variables_of(model), program_from_scip(model, clock).checked()
+        if start:
+            written.start = np.array([start.get(variable.ptr(), 0.0) for variable in variables])
+        self._model, self.presolver = model, Presolver(written)
+        self.binds = all(map(constraints.binds_everywhere, constraints.originals(handle(model))))
+        self._state, self._has_bounders = (
+            SharedState(written, Gap.of(self.presolver), clock),
+            has_bounders and self.binds,
+        )
+        view = View(self._state, Postsolve.identity(self.presolver.folding, written), _HOST.name)
+        self.exchange = Exchange(model, variables, view, is_hosts=True)
+        self._pruning = Pruning(model, self.exchange, self.presolver)
+        self._limits: list[float] = []
+        self.is_settled = False  # SCIP's best solution is proved optimal, so every node may be cut off
+
+    def take_turns(self, hosts_work: float) -> int:
+        """Returns the number of our solutions that SCIP took."""
+        state, limits = self._state, [self._model.getParam(f"limits/{name}") for name in ("gap", "absgap", "time")]
+        if limits != self._limits:  # A solve that is resumed may need what the workers dropped or left before.
+            workers = companions(self.presolver, state.clock, ROLES.heuristics_beside_scip, self._has_bounders, False)
+            self._limits, self._scheduler, self._raised_to = limits, Scheduler(state, workers, _HOST), -math.inf
+        taken = 0
+        while True:  # Each new solution changes the gap that SCIP would accept.
+            cutoff, best = self._pruning.cutoff(within_gap=True), self.exchange.best_value
+            state.gap = state.gap._replace(absolute=best - cutoff if best < math.inf else 0.0)
+            self._scheduler.run(hosts_work)
+            if not self.exchange.fetch():
+                break
+            self.exchange.publish()
+            taken, hosts_work = taken + 1, 0.0
+        self._pass_the_bound_on()
+        return taken
+
+    def _pass_the_bound_on(self) -> None:
+        """One that is only within the gap goes to the open nodes, so that SCIP stops and reports just that bound."""
+        model = self._model
+        bound = max((proof.bound for proof in self._state.proofs.values() if proof.is_certified), default=-math.inf)
+        if self.exchange.best_value == math.inf or bound <= self._raised_to:
+            return
+        self.is_settled = bound >= self._pruning.cutoff(within_gap=False)
+        is_enough = bound >= self._pruning.cutoff(within_gap=True)
+        if is_enough and not self.is_settled and model.getStage() == SCIP_STAGE.SOLVING:
+            for node in filter(None, (model.getCurrentNode(), *itertools.chain(*model.getOpenNodes()))):
+                self.exchange.raise_bound(node, bound)
+            self._raised_to = bound

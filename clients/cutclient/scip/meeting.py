@@ -1,0 +1,51 @@
+"""The one plugin at which SCIP meets the other workers.
+
+Under `solve` SCIP is one of the workers, and waits here for its next turn. Under `strengthen` it is the host, and the
+same scheduler runs from here; guests.py has that side.
+"""
+
+from typing import Any
+
+import pyscipopt
+
+from cutclient.scip.attachment import Plugin
+from cutclient.scip.callbacks import NAME, RESULT, guarded
+
+_FIRST = 10**8  # a priority
+_TIMING = pyscipopt.SCIP_PROPTIMING
+
+
+class Meeting(Plugin, pyscipopt.Prop):
+    def include(self, model: Any) -> None:
+        model.includeProp(
+            self,
+            NAME,
+            "turns for heuristics and bounders",
+            presolpriority=_FIRST,
+            presolmaxrounds=1,
+            proptiming=_TIMING.BEFORELP | _TIMING.DURINGLPLOOP | _TIMING.AFTERLPLOOP,
+            priority=_FIRST,
+            delay=False,
+        )
+
+    def proppresol(self, rounds: int, timing: int, *counts: Any) -> None:
+        counts[-1]["result"] = self._before_presolve()["result"]
+
+    @guarded(RESULT.DIDNOTRUN)
+    def _before_presolve(self) -> Any:
+        """SCIP's presolve alone can take longer on a long polynomial than elimination does."""
+        if self.attachment.shape.is_one_long_sum:
+            with self.attachment.at_work(share=0.9):
+                self.attachment.meet()
+        return RESULT.CUTOFF if self.attachment.is_settled else RESULT.DIDNOTRUN
+
+    @guarded(RESULT.DIDNOTRUN)
+    def propexec(self, timing: int) -> Any:
+        attachment, model = self.attachment, self.model
+        is_searching = attachment.shape.is_nonlinear and model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+        has_point = timing != _TIMING.BEFORELP
+        is_due = is_searching and (has_point or attachment.is_without_lps) and attachment.is_meeting_due()
+        if is_due and not (model.inProbing() or model.inRepropagation()):
+            with attachment.at_work():
+                attachment.meet(has_point)
+        return RESULT.CUTOFF if attachment.is_settled else RESULT.DIDNOTRUN

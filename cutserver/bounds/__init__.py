@@ -1,0 +1,1 @@
+"""Bounds on the objective that need no LP."""

@@ -1,0 +1,1 @@
+"""Interval branch and bound, by affine arithmetic. Start at boxes.py."""

@@ -1,0 +1,1 @@
+"""Primal heuristics, and the local solvers under them. Start at heuristic.py."""

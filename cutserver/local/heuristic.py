@@ -1,0 +1,54 @@
+"""What a primal heuristic is given. It yields points, which its caller checks, and charges its work to the clock."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.clock import Clock
+from cutserver.local.nlp import LocalSolver
+from cutserver.local.tabu import TabuSearch
+from cutserver.model.program import Program
+
+_FARTHEST = 1e3  # a random start lies no further than this from the given point
+_WHOLE = 1e-6
+
+
+class Start(NamedTuple):
+    point: Floats  # of a relaxation
+    box: Callable[[], tuple[Floats, Floats]]  # bounds that hold a best solution
+    is_promising: bool  # it is new, and was made to be a solution, as by rounding a semidefinite matrix
+    best: Floats | None  # the best solution so far
+    best_value: float
+
+
+class Tools:
+    """What the heuristics of one program share. The program has only core functions, and no logic."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program, self.clock, self.random = program, clock, np.random.default_rng(0)
+        self.nlp = LocalSolver(program, clock)
+
+    @cached_property
+    def tabu(self) -> TabuSearch | None:
+        return TabuSearch.of(self.program, self.clock)
+
+    def is_fractional(self, x: Floats) -> bool:
+        return bool(np.abs(self.program.rounded(x) - x).max(initial=0.0) > _WHOLE)
+
+    def rounded(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        whole = np.clip(x.round(), np.ceil(lower - _WHOLE), np.floor(upper + _WHOLE))
+        return np.where(self.program.integer, whole, x.clip(lower, upper))
+
+    def anywhere_near(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        x = x.clip(lower, upper)
+        return self.random.uniform(np.maximum(lower, x - _FARTHEST), np.minimum(upper, x + _FARTHEST))
+
+
+class Heuristic(NamedTuple):
+    search: Callable[[Tools, Start], Iterator[Floats]]
+    share: Callable[[Tools], float]  # of all the heuristics' work; 0 if it does not suit the program
+    needs_a_new_point: bool = False
+    is_once: bool = False

@@ -1,0 +1,31 @@
+"""The heuristics that fix the integers and solve the NLP that is left. They differ in where they start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.local.heuristic import Start, Tools
+
+
+def from_the_given_start(tools: Tools, start: Start) -> Iterator[Floats]:
+    program = tools.program
+    if program.start is not None:
+        box = program.lower, program.upper
+        yield from tools.nlp.solve(tools.rounded(program.start, *box), *box, start.best_value)
+
+
+def sub_nlp(tools: Tools, start: Start) -> Iterator[Floats]:
+    """From a point whose integers are whole already, in a combination that no local solve has had."""
+    if not tools.is_fractional(start.point) and not tools.nlp.has_tried(start.point):
+        yield from tools.nlp.solve(tools.rounded(start.point, *start.box()), *start.box(), start.best_value)
+
+
+def round_and_solve(tools: Tools, start: Start) -> Iterator[Floats]:
+    yield from tools.nlp.solve(tools.rounded(start.point, *start.box()), *start.box(), start.best_value)
+
+
+def multistart(tools: Tools, start: Start) -> Iterator[Floats]:
+    """With the continuous variables anywhere, since a relaxation's points can all lie in one basin."""
+    x = np.where(tools.program.integer, start.point, tools.anywhere_near(start.point, *start.box()))
+    yield from round_and_solve(tools, start._replace(point=x))

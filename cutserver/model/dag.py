@@ -1,0 +1,137 @@
+"""Expressions as one numbered graph without duplicates. Nothing here recurses, so depth is no limit."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from cutserver.operators import STRUCTURAL, Function, constant_value, function_of
+
+
+class Vertex(NamedTuple):
+    """A "variable", a "sum" of weighted operands and `constant`, a "product" of two, a "power" to `constant`, or a
+    function in operators.py. A constant is a sum of none."""
+
+    kind: str
+    operands: tuple[int, ...] = ()
+    weights: tuple[float, ...] = ()
+    constant: float = 0.0
+
+    @property
+    def function(self) -> Function | None:
+        return None if self.kind in STRUCTURAL else function_of(self.kind, self.constant)
+
+    @property
+    def has_pole(self) -> bool:
+        """Whether it is undefined where its operand is 0."""
+        return (function := self.function) is not None and function.has_pole
+
+
+ONE = -1
+Linear = dict[int, float]  # a weight for each vertex, and for ONE
+
+
+def add_into(target: Linear, part: Linear, weight: float = 1.0) -> Linear:
+    for number, share in part.items():
+        target[number] = target.get(number, 0.0) + weight * share
+    return target
+
+
+def combine(*parts: tuple[float, Linear], constant: float = 0.0) -> Linear:
+    """A new sum of weighted sums."""
+    result = {ONE: constant} if constant else {}
+    for weight, part in parts:
+        add_into(result, part, weight)
+    return result
+
+
+class Dag:
+    """The first vertices are the variables. Operands come before their users."""
+
+    def __init__(self, variables: int) -> None:
+        self.variables = variables
+        self.vertices = [Vertex("variable")] * variables
+        self._numbers: dict[Vertex, int] = {}
+
+    def give_up_last_variable(self) -> None:
+        """Make a variable that nothing uses an idle constant, so that no vertex needs a new number."""
+        self.variables -= 1
+        self.vertices[self.variables] = Vertex("sum")
+
+    def add(self, vertex: Vertex) -> int:
+        number = self._numbers.setdefault(vertex, len(self.vertices))
+        if number == len(self.vertices):
+            self.vertices.append(vertex)
+        return number
+
+    def sum(self, linear: Linear) -> int:
+        operands = tuple(sorted([number for number, weight in linear.items() if weight and number != ONE]))
+        if len(operands) == 1 and linear[operands[0]] == 1.0 and not linear.get(ONE):
+            return operands[0]
+        return self.add(Vertex("sum", operands, tuple([linear[number] for number in operands]), linear.get(ONE, 0.0)))
+
+    def product(self, a: int, b: int) -> int:
+        if a == b:
+            return self.power(a, 2.0)
+        return self.add(Vertex("product", (a, b) if a < b else (b, a)))
+
+    def power(self, base: int, exponent: float) -> int:
+        return base if exponent == 1 else self.add(Vertex("power", (base,), (), float(exponent)))
+
+    def linear(self, number: int) -> Linear:
+        """A vertex as a sum, one level deep."""
+        vertex = self.vertices[number]
+        if vertex.kind != "sum":
+            return {number: 1.0}
+        return {**dict(zip(vertex.operands, vertex.weights, strict=True)), ONE: vertex.constant}
+
+    def uses(self, roots: Iterable[int]) -> Counter[int]:
+        """For each vertex that the roots reach, how many times it is an operand or a root."""
+        count = Counter(roots)
+        for number in range(max(count, default=0), self.variables - 1, -1):
+            if number in count:
+                for operand in self.vertices[number].operands:
+                    count[operand] += 1
+        return count
+
+    def apply(self, kind: str, operands: Sequence[Linear], exponent: float = 0.0) -> Linear:
+        """A product, a power or a function of sums. Constants are worked out, and constant factors taken outside."""
+        if kind == "product":
+            return self._multiply(operands)
+        scaled = [self._scaled(operand) for operand in operands]
+        number, weight = scaled[0]
+        if kind == "power":
+            if number == ONE or exponent == 0:
+                return {ONE: constant_value(kind, weight, exponent=exponent)}
+            if exponent == 1:
+                return dict(operands[0])
+            if exponent.is_integer():
+                return {
+                    self.power(number, exponent): 1.0
+                    if weight == 1
+                    else constant_value(kind, weight, exponent=exponent)
+                }
+        elif all(each == ONE for each, _ in scaled):
+            return {ONE: constant_value(kind, *(value for _, value in scaled))}
+        elif kind == "if" and number == ONE:
+            return dict(operands[1 if weight else 2])
+        elif kind == "raise" and scaled[1][0] == ONE:
+            return self.apply("power", operands[:1], scaled[1][1])
+        vertices = tuple(self.sum({number: weight}) for number, weight in scaled)
+        return {self.add(Vertex(kind, vertices, (), exponent)): 1.0}
+
+    def _multiply(self, operands: Sequence[Linear]) -> Linear:
+        number, weight = ONE, 1.0
+        for operand in operands:
+            other, factor = self._scaled(operand)
+            weight *= factor
+            if other != ONE:
+                number = other if number == ONE else self.product(number, other)
+        # A multiple of a sum stays a sum, so that a linear constraint is seen to be one.
+        return combine((weight, self.linear(number))) if number != ONE else {ONE: weight}
+
+    def _scaled(self, linear: Linear) -> tuple[int, float]:
+        """A sum as a multiple of one vertex, or of ONE."""
+        live = [entry for entry in linear.items() if entry[1]]
+        if len(live) > 1:
+            return self.sum(linear), 1.0
+        return live[0] if live else (ONE, 0.0)

@@ -1,0 +1,1 @@
+"""A model as columns, rows and terms. Start at lifted.py."""

@@ -1,0 +1,1 @@
+"""Presolve, and the postsolve that maps points both ways. Start at presolver.py."""

@@ -1,0 +1,90 @@
+"""The one presolve: a model in the form that a solver needs, and the postsolve that maps its points both ways.
+
+Its steps are: fold the objective's carriers in, choose the objective's units, reformulate what the solver does not
+know, and scale the variables and rows. The model's variables stay first, so only their units differ.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.model.presolve.conditioning import condition
+from cutserver.model.presolve.core import to_core
+from cutserver.model.presolve.folding import Folding
+from cutserver.model.presolve.logarithms import gather_logarithms
+from cutserver.model.presolve.scaling import Objective, ObjectiveUnits
+from cutserver.model.program import Program
+from cutserver.model.tape import Tape
+
+Box = tuple[Floats, Floats]
+_MARGIN = 1e-5  # by which a restriction keeps its solutions off a jump
+
+
+@dataclass(eq=False)
+class Postsolve:
+    """Inward is from the model to the presolved `program`, and outward is back."""
+
+    program: Program
+    folding: Folding
+    unit: Floats  # of each of the program's variables
+    objective_units: ObjectiveUnits
+    auxiliary: Tape | None = None  # the values of the variables that reformulation has added
+    is_relaxation: bool = False  # some of its solutions may stand on the wrong side of a jump
+    is_restriction: bool = False  # its bounds do not hold for the model
+
+    @classmethod
+    def identity(cls, folding: Folding, model: Program) -> "Postsolve":
+        return cls(model, folding, np.ones(len(model.lower)), ObjectiveUnits())
+
+    def outward(self, x: Floats) -> Floats:
+        return self.folding.restore(self.unscaled(x))
+
+    def inward(self, x: Floats) -> Floats:
+        """The result is within the program's bounds."""
+        if self.auxiliary:
+            x = np.concatenate([x, np.nan_to_num(self.auxiliary.values(x))])
+        return np.clip(x / self.unit, self.program.lower, self.program.upper) + 0.0
+
+    def unscaled(self, x: Floats) -> Floats:
+        """A point or a corner of a box in the model's units. The carriers' values mean nothing."""
+        size = len(self.folding.program.lower)
+        return x[:size] * self.unit[:size]
+
+    def inward_box(self, box: Box) -> Box:
+        lower, upper, own = self.program.lower.copy(), self.program.upper.copy(), self._not_carriers
+        for result, ends in zip((lower, upper), box, strict=True):
+            result[own] = np.clip(ends[own] / self.unit[own], self.program.lower[own], self.program.upper[own])
+        return np.minimum(lower, upper), upper
+
+    @cached_property
+    def _not_carriers(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(len(self.folding.program.lower)), list(self.folding.carriers))
+
+
+class Presolver:
+    """It makes each form of one model when that is first wanted."""
+
+    def __init__(self, model: Program, is_gap_fine: bool = False, keep_units: bool = False) -> None:
+        self.model, self.folding, self._keep_units = model, Folding(model), keep_units
+        self.objective = Objective(self.folding.program)
+        self.objective_units = ObjectiveUnits() if keep_units else self.objective.units(is_gap_fine)
+
+    @cached_property
+    def core(self) -> Postsolve:
+        """With only core functions and no logic: the form that lifting, the bounders and the heuristics take."""
+        return self.presolve(is_for_scip=False)
+
+    def presolve(self, is_for_scip: bool, is_restriction: bool = False) -> Postsolve:
+        """SCIP keeps its ordered sets and indicators, and the carriers too unless the objective needs new units."""
+        units, program = self.objective_units, self.model
+        if units != ObjectiveUnits() or not is_for_scip:
+            program = self.objective.in_units(units)
+        program, auxiliary = to_core(program, is_for_scip, _MARGIN * is_restriction)
+        program, unit = condition(program, self._keep_units)
+        program = program if is_for_scip else gather_logarithms(program)
+        postsolve = Postsolve(program, self.folding, unit, units, auxiliary, self.model.has_jumps, is_restriction)
+        if self.model.start is not None:
+            postsolve.program = replace(program, start=postsolve.inward(self.model.start))
+        return postsolve

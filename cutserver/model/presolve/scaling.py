@@ -1,0 +1,235 @@
+"""Scale the objective and the rows so that a solver's absolute tolerances are small beside their values.
+
+Factors are powers of two, so nothing rounds.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import Floats
+from cutserver.model.dag import ONE, Dag, Linear, Vertex, add_into, combine
+from cutserver.model.program import TOLERANCE, Indicator, Program
+from cutserver.model.ranges import ranges_of
+
+_SMALL_OBJECTIVE, _SMALL_ROW = 0.5, 1e-3  # the largest coefficient, below which each is scaled up
+_LARGE_CONSTANT = 1e3  # times the largest coefficient, if that is below 1
+_LARGEST_ROW_FACTOR = 2.0**20  # a row of smaller coefficients may be only noise in the data
+_LARGEST_M = 1e12  # that scaling a row may bring about
+_MOST_CARRIERS = 10
+_FAR_FROM_ONE = 1e4  # a weight on an exponential that belongs in its exponent
+
+
+class ObjectiveUnits(NamedTuple):
+    """A solver minimises scale·(objective − constant)."""
+
+    scale: float = 1.0
+    constant: float = 0.0
+
+    def inward(self, value: float) -> float:
+        return (value - self.constant) * self.scale
+
+    def outward(self, value: float) -> float:
+        return value / self.scale + self.constant
+
+
+def _power_of_two(value: float) -> float:
+    return 2.0 ** round(math.log2(min(max(value, 2.0**-200), 2.0**200)))
+
+
+def variable_sizes(program: Program) -> Floats:
+    """By variable: how large it can be, as far as its bounds and single rows show that it stays below 1."""
+    dag, is_free = program.dag, (program.lower < program.upper) & ~program.integer
+    size = np.where(is_free, np.maximum(np.abs(program.lower), np.abs(program.upper)).clip(1e-100, 1.0), 1.0)
+    sides = np.stack([program.row_upper, -program.row_lower])
+    for end, row in np.argwhere((sides > 0) & (sides < 1.0) & program.is_linear).tolist():
+        linear = combine((1.0 - 2 * end, dag.linear(program.bodies[row])))
+        if not linear.pop(ONE, 0.0) and all(weight > 0 and program.lower[each] >= 0 for each, weight in linear.items()):
+            for variable, weight in linear.items():  # It is a budget that they share.
+                size[variable] = min(size[variable], sides[end, row] / weight if is_free[variable] else 1.0)
+    carriers = [each for each in dag.linear(program.objective) if 0 <= each < dag.variables and is_free[each]]
+    if 0 < len(carriers) <= _MOST_CARRIERS:
+        _size_carriers(program, carriers, size)
+    return size
+
+
+def _size_carriers(program: Program, carriers: list[int], size: Floats) -> None:
+    """A variable of the objective that only nonlinear rows hold up, as in an epigraph, is as small as those are."""
+    dag, sizes, reach = program.dag, _coefficient_sizes(program.dag, size), defaultdict(list)
+    for row, body in enumerate(program.bodies):
+        linear = dag.linear(body)
+        for carrier in linear.keys() & carriers:
+            sides = [abs(side) for side in (program.row_lower[row], program.row_upper[row]) if math.isfinite(side)]
+            rest = [
+                abs(weight) * (sizes[each] if each != ONE else 1.0)
+                for each, weight in linear.items()
+                if each != carrier
+            ]
+            reach[carrier].append(math.inf if program.is_linear[row] else max(sides + rest) / abs(linear[carrier]))
+    uses = dag.uses(program.roots)
+    for carrier, own in reach.items():
+        if uses[carrier] == len(own) + 1 and program.lower[carrier] <= 0 <= program.upper[carrier]:
+            size[carrier] = min(size[carrier], max(*own, 1e-100))
+
+
+def _coefficient_sizes(dag: Dag, variables: Floats) -> list[float]:
+    """By vertex: about its largest coefficient if it were multiplied out, with each variable in its own size."""
+    sizes = variables.tolist()
+    for kind, operands, weights, constant in dag.vertices[dag.variables :]:
+        if kind == "sum":
+            size = max([abs(constant), *[abs(w) * sizes[each] for each, w in zip(operands, weights, strict=True)]])
+        elif kind == "product":
+            size = sizes[operands[0]] * sizes[operands[1]]
+        elif kind == "power" and constant > 0:
+            size = math.exp(min(constant * math.log(sizes[operands[0]]), 200.0))
+        else:
+            size = max(sizes[each] for each in operands) if kind in ("abs", "min", "max") else 1.0
+        sizes.append(min(max(size, 1e-100), 1e100))
+    return sizes
+
+
+class Objective:
+    """The objective of a folded program, as its constant and its other terms."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self.terms = program, program.dag.linear(program.objective)
+        self._constant = self.terms.pop(ONE, 0.0)
+        for number in [each for each in self.terms if each < len(program.lower)]:
+            if program.lower[number] == program.upper[number] and math.isfinite(program.lower[number]):
+                self._constant += self.terms.pop(number) * float(program.lower[number])
+        sizes = _coefficient_sizes(program.dag, variable_sizes(program))
+        self.coefficients = {number: abs(weight) * sizes[number] for number, weight in self.terms.items()}
+        self.largest_coefficient = max(self.coefficients.values(), default=1.0)
+
+    def units(self, is_gap_fine: bool) -> ObjectiveUnits:
+        """An objective keeps its own if each of its terms can move by 1 or more, as on wide variables."""
+        largest, scale = self.largest_coefficient, 1.0
+        if largest < _SMALL_OBJECTIVE or is_gap_fine:
+            swings = self._swings()
+            finite = [swing for swing in swings if swing < math.inf]
+            scale = max(min(1.0 / largest, 1.0 / min(finite, default=1e-300)), 1.0 / max(swings, default=1.0))
+        scale = _power_of_two(scale) if scale * _SMALL_OBJECTIVE > 1 else 1.0
+        is_moved = abs(self._constant) > _LARGE_CONSTANT * min(largest, 1.0)
+        return ObjectiveUnits(scale, self._constant if is_moved else 0.0)
+
+    def in_units(self, units: ObjectiveUnits) -> Program:
+        cost = combine((units.scale, self.terms), constant=units.inward(self._constant))
+        return replace(self._program, objective=self._program.dag.sum(cost))
+
+    def _swings(self) -> list[float]:
+        """The most that each term can change by, if it can."""
+        ranges = ranges_of(self._program)
+        swings = [abs(weight) * (ranges[number][1] - ranges[number][0]) for number, weight in self.terms.items()]
+        return [swing for swing in swings if swing > 0]
+
+
+def scale_small_rows(program: Program) -> Program:
+    """A row whose coefficients, or whose values, are all far below 1 would hold anywhere within the tolerance."""
+    dag, sizes = program.dag, _coefficient_sizes(program.dag, variable_sizes(program))
+    rows = [*zip(program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True)]
+    rows += [each[2:] for each in program.indicators]
+    ranges, factors = cache(lambda: ranges_of(program)), []
+    for body, lower, upper in rows:
+        side = max(abs(lower) if lower > -math.inf else 0.0, abs(upper) if upper < math.inf else 0.0)
+        factors.append(min(1.0 / max(sizes[body], side), _LARGEST_ROW_FACTOR))
+        if 0 < side < TOLERANCE and not program.is_affine(body):
+            factors[-1] = max(factors[-1], 1.0 / max(*map(abs, ranges()[body]), side))
+        elif not dag.linear(body).keys() - {ONE}:
+            factors[-1] = 1.0
+    return _with_rows_scaled(program, factors)
+
+
+def expose_big_ms(program: Program) -> Program:
+    """Write x/M ≤ z as x ≤ M·z, in which the tolerance is on x and not on x/M."""
+    dag, whole, reach = program.dag, program.integer.tolist(), (program.upper - program.lower).tolist()
+    factors = [1.0] * (len(program.bodies) + len(program.indicators))
+    for row in np.flatnonzero(program.is_linear & ~program.in_integers).tolist() if any(whole) else ():
+        terms = [(each, abs(weight)) for each, weight in dag.linear(program.bodies[row]).items() if each != ONE]
+        weight, variable = max((weight, each) for each, weight in terms if not whole[each])
+        if any(whole[each] for each, _ in terms) and weight * reach[variable] > TOLERANCE:
+            factors[row] = min(1.0 / weight, _LARGEST_M / max(weight for _, weight in terms))
+    return _with_rows_scaled(program, factors)
+
+
+def _with_rows_scaled(program: Program, factors: list[float]) -> Program:
+    """The rows' factors, then the indicators'. Only the large ones are applied."""
+    chosen = [(row, _power_of_two(factor)) for row, factor in enumerate(factors) if factor * _SMALL_ROW >= 1]
+    if not chosen:
+        return program
+    dag, bodies, indicators = program.dag, program.bodies.copy(), program.indicators.copy()
+    lower, upper = program.row_lower.copy(), program.row_upper.copy()
+    for row, factor in chosen:
+        if row < len(bodies):
+            bodies[row] = dag.sum(combine((factor, dag.linear(bodies[row]))))
+            lower[row], upper[row] = factor * lower[row], factor * upper[row]
+        else:
+            switch, value, body, least, most = indicators[row - len(bodies)]
+            body = dag.sum(combine((factor, dag.linear(body))))
+            indicators[row - len(bodies)] = Indicator(switch, value, body, factor * least, factor * most)
+    return replace(program, bodies=bodies, row_lower=lower, row_upper=upper, indicators=indicators)
+
+
+def absorb_weights(program: Program) -> Program:
+    """Write A·exp(t) as exp(t + log A) where A is far from 1, as in a rate of reaction.
+
+    The exponential alone would get a column whose whole range lies within a solver's tolerances, or beyond its reach.
+    """
+    old = program.dag
+    if not any(vertex.kind == "exp" for vertex in old.vertices) or not any(
+        _is_far_from_one(weight) and _exponential_in(old, operand)
+        for vertex in old.vertices
+        for operand, weight in zip(vertex.operands, vertex.weights, strict=False)
+    ):
+        return program
+    dag, place = Dag(old.variables), list(range(old.variables))
+    for vertex in old.vertices[old.variables :]:
+        operands = [place[operand] for operand in vertex.operands]
+        if vertex.kind == "sum":
+            linear = {ONE: vertex.constant}
+            for operand, weight in zip(operands, vertex.weights, strict=True):
+                add_into(linear, _weighted(dag, operand, weight))
+            place.append(dag.sum(linear))
+        else:
+            place.append(dag.add(vertex._replace(operands=tuple(operands))))
+    return replace(
+        program,
+        dag=dag,
+        objective=place[program.objective],
+        bodies=[place[body] for body in program.bodies],
+        indicators=[each._replace(body=place[each.body]) for each in program.indicators],
+    )
+
+
+def _is_far_from_one(weight: float) -> bool:
+    return weight != 0 and not 1 / _FAR_FROM_ONE <= abs(weight) <= _FAR_FROM_ONE
+
+
+def _exponential_in(dag: Dag, number: int) -> tuple[int, float, list[int]] | None:
+    """A product as exp(t) to some power times other factors: t, that power, and the others."""
+    waiting = [number]
+    others: list[int] = []
+    while waiting and len(others) < 8:
+        vertex = dag.vertices[factor := waiting.pop()]
+        base, power = (dag.vertices[vertex.operands[0]], vertex.constant) if vertex.kind == "power" else (vertex, 1.0)
+        if base.kind == "exp":
+            return base.operands[0], power, others + waiting
+        if vertex.kind == "product":
+            waiting += vertex.operands
+        else:
+            others.append(factor)
+    return None
+
+
+def _weighted(dag: Dag, number: int, weight: float) -> Linear:
+    if not (_is_far_from_one(weight) and (found := _exponential_in(dag, number))):
+        return {number: weight}
+    exponent, power, others = found
+    shifted = dag.sum(combine((power, dag.linear(exponent)), constant=math.log(abs(weight))))
+    product = dag.add(Vertex("exp", (shifted,)))
+    for other in others:
+        product = dag.product(product, other)
+    return {product: math.copysign(1.0, weight)}

@@ -1,0 +1,184 @@
+"""A model as a minimisation over a graph, and the check of a solution against it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import INFINITE, Flags, Floats, Ints
+from cutserver.errors import ModelError
+from cutserver.model.dag import ONE, Dag
+from cutserver.model.tape import Tape
+
+TOLERANCE = 1e-6  # absolute; relative to the side, above 1, for linear constraints. SCIP's convention.
+REPORTED_TOLERANCE = 1e-5  # no solution is reported that violates the model by more
+_SUMMING = 1e-14  # relative: what adding up a row of integers can lose to rounding
+
+
+class OrderedSet(NamedTuple):
+    """At most `order` of the variables are other than 0, and those are neighbours."""
+
+    order: int
+    variables: tuple[int, ...]
+
+
+class Indicator(NamedTuple):
+    """Where the binary variable `switch` has this value, vertex `body` lies within its sides."""
+
+    switch: int
+    value: bool
+    body: int
+    row_lower: float
+    row_upper: float
+
+
+class SemiContinuous(NamedTuple):
+    """The variable is 0 or within these bounds. Its bounds in the program cover both."""
+
+    variable: int
+    lower: float
+    upper: float
+
+
+@dataclass(eq=False)
+class Program:
+    """Minimise vertex `objective`, which is `sense` times the model's, with each of `bodies` within its sides."""
+
+    names: list[str]
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    dag: Dag
+    objective: int
+    sense: float
+    bodies: list[int]
+    row_lower: Floats
+    row_upper: Floats
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
+    indicators: list[Indicator] = field(default_factory=list)
+    semicontinuous: list[SemiContinuous] = field(default_factory=list)
+    start: Floats | None = None  # a point that the model's author suggests
+
+    @property
+    def roots(self) -> list[int]:
+        """Every vertex that the objective or a constraint of any kind names."""
+        roots = [self.objective, *self.bodies]
+        roots += [vertex for each in self.indicators for vertex in (each.switch, each.body)]
+        roots += [variable for each in self.ordered_sets for variable in each.variables]
+        return roots + [each.variable for each in self.semicontinuous]
+
+    @property
+    def has_logic(self) -> bool:
+        return bool(self.ordered_sets or self.indicators or self.semicontinuous)
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether its core form only relaxes it, at the places where a function jumps."""
+        return any((function := vertex.function) and function.jumps for vertex in self.dag.vertices)
+
+    def make_semicontinuous(self, variable: int, lower: float, upper: float) -> None:
+        self.lower[variable], self.upper[variable] = min(lower, 0.0), max(upper, 0.0)
+        if not lower <= 0.0 <= upper:
+            self.semicontinuous.append(SemiContinuous(variable, lower, upper))
+
+    def checked(self) -> "Program":
+        """The program itself, unless it holds a number that no solver can take."""
+        numbers = [weight for vertex in self.dag.vertices for weight in vertex.weights]
+        numbers += [vertex.constant for vertex in self.dag.vertices]
+        for at in np.flatnonzero(~(np.abs(numbers) < INFINITE))[:1]:
+            raise ModelError(f"the model has the coefficient {numbers[at]:g}; solvers read 1e20 and beyond as infinite")
+        return self
+
+    @cached_property
+    def tape(self) -> Tape:
+        """The objective, then the bodies."""
+        return Tape(self.dag, [self.objective, *self.bodies])
+
+    @cached_property
+    def is_linear(self) -> Flags:
+        """By constraint."""
+        return np.array([self.is_affine(body) for body in self.bodies], bool)
+
+    def is_affine(self, number: int) -> bool:
+        vertex = self.dag.vertices[number]
+        if vertex.kind == "sum":
+            return not vertex.operands or vertex.operands[-1] < self.dag.variables
+        return vertex.kind == "variable"
+
+    @cached_property
+    def in_integers(self) -> Flags:
+        """By constraint: whether it is linear and holds integer variables only."""
+        flags, whole = self.is_linear.copy(), self.integer.tolist()
+        for row in np.flatnonzero(flags).tolist():
+            flags[row] = all(whole[number] for number in self.dag.linear(self.bodies[row]) if number != ONE)
+        return flags
+
+    @cached_property
+    def _integer_terms(self) -> tuple[Ints, Ints, Floats]:
+        """Of the linear rows: each one's row, variable and weight."""
+        whole = self.integer.tolist()
+        rows = np.flatnonzero(self.is_linear & ~self.in_integers).tolist() if any(whole) else []
+        terms = [(row, *term) for row in rows for term in self.dag.linear(self.bodies[row]).items() if term[0] != ONE]
+        row, variable, weight = np.array([term for term in terms if whole[term[1]]]).reshape(-1, 3).T
+        return row.astype(np.int64), variable.astype(np.int64), weight
+
+    def assess(self, x: Floats) -> tuple[float, float]:
+        """The objective at x, and the largest violation of a constraint, a bound or integrality.
+
+        The integers are rounded first: behind a big M, a binary that is nearly 0 can let a whole flow through.
+        """
+        given, x = x, self.rounded(x)
+        values = self.tape.values(x)
+        if not (np.isfinite(values).all() and np.isfinite(x).all()):
+            return math.inf, math.inf
+        violations = (
+            self.row_violations(x, values[1:]),
+            np.maximum(self.lower - x, x - self.upper) / np.where(self.integer, 1.0, np.maximum(np.abs(x), 1.0)),
+            np.abs(given - x),
+            self._logical_violations(x) if self.has_logic else [],
+        )
+        return float(values[0]), float(np.concatenate(violations).max(initial=0.0))
+
+    def value_if_feasible(self, x: Floats, tolerance: float = 0.9 * TOLERANCE) -> float:
+        """Otherwise infinite. The default leaves room for a postsolve's rounding."""
+        value, violation = self.assess(x)
+        return value if violation <= tolerance else math.inf
+
+    def rounded(self, x: Floats) -> Floats:
+        return np.where(self.integer, x.round(), x) + 0.0
+
+    def row_violations(self, x: Floats, bodies: Floats) -> Floats:
+        """By constraint, given its body's value at x. Negative where it has slack.
+
+        A linear row's is relative to its side. But integers are exact, so what they take of the side earns no slack:
+        in x + M·z ≤ M at z = 1, x must be 0 within the absolute tolerance.
+        """
+        row, variable, weight = self._integer_terms
+        taken = np.bincount(row, weight * x[variable], len(bodies))
+        sides = np.stack([self.row_lower, self.row_upper])
+        size = np.where(np.isfinite(sides), np.abs(sides), 1.0)
+        left = np.where(self.in_integers, 0.0, np.minimum(size, np.abs(sides - taken)))
+        scale = np.where(self.is_linear, np.maximum(left + size * (_SUMMING / TOLERANCE), 1.0), 1.0)
+        return np.maximum((self.row_lower - bodies) / scale[0], (bodies - self.row_upper) / scale[1])
+
+    @cached_property
+    def _indicator_tape(self) -> Tape:
+        return Tape(self.dag, [each.body for each in self.indicators])
+
+    def _logical_violations(self, x: Floats) -> list[float]:
+        found = []
+        for each, value in zip(self.indicators, self._indicator_tape.values(x), strict=True):
+            if round(x[each.switch]) == each.value:
+                beyond = max(each.row_lower - value, value - each.row_upper) if math.isfinite(value) else math.inf
+                found.append(beyond / (max(abs(value), 1.0) if self.is_affine(each.body) else 1.0))
+        for order, variables in self.ordered_sets:
+            size = np.abs(x[list(variables)])
+            if len(size) > order:
+                first = int(np.convolve(size, np.ones(order), "valid").argmax())
+                found.append(np.delete(size, slice(first, first + order)).max())
+        for variable, lower, upper in self.semicontinuous:
+            value = x[variable]
+            found.append(min(abs(value), max(lower - value, value - upper) / max(abs(value), 1.0)))
+        return found

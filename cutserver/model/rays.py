@@ -1,0 +1,139 @@
+"""A proof that a program is unbounded: a ray on which it stays feasible while its objective falls without end.
+
+Along x + t·d, a polynomial is a polynomial in t, and its leading coefficient decides. Any other function must have an
+operand that does not move. The arithmetic is exact: what is nearly flat along a ray may still turn up in the end.
+"""
+
+import math
+from fractions import Fraction
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from cutserver import costs
+from cutserver.arrays import Floats
+from cutserver.clock import Clock
+from cutserver.errors import ModelError
+from cutserver.model.dag import Vertex
+from cutserver.model.program import REPORTED_TOLERANCE, TOLERANCE, Program
+from cutserver.operators import constant_value
+
+_Polynomial = list[Fraction]  # by rising degree, with no zero at the end
+_Sparse = dict[int, Fraction]
+
+_MEANT_AS_ZERO = 1e-9  # a slope this small beside the numbers that it is summed from is made exactly 0
+_DATA_NOISE = Fraction(1, 10**12)  # a leading coefficient this small beside them may be only rounding in the data
+_HIGHEST_DEGREE = 32
+
+
+@lru_cache(maxsize=4096)
+def _exact(number: float) -> Fraction:
+    """A short fraction, such as 1/10 or 1/3, if that is what the double stands for."""
+    short = Fraction(number).limit_denominator(10**7)
+    return short if float(short) == number else Fraction(number)
+
+
+def is_improving_ray(program: Program, x: Floats, direction: Floats, clock: Clock) -> bool:
+    """x must be within its bounds, with whole integers. The program must have no logical constraints."""
+    if not (np.isfinite(direction).all() and _keeps_bounds(program, direction)):
+        return False
+    numbers = sorted(program.dag.uses([program.objective, *program.bodies]))
+    clock.charge(costs.exact_ray(len(numbers)))
+    slopes = _flattened(program, numbers, direction, clock)
+    if not _keeps_bounds(program, np.array([(slope > 0) - (slope < 0) for slope in slopes])):
+        return False  # Whatever the direction, some multiple of it is whole, since it is made of fractions.
+    # A factor that is 0 but for the tolerance must not open a ray.
+    x = np.where(np.abs(x) < REPORTED_TOLERANCE, np.clip(0.0, program.lower, program.upper), x)
+    done: dict[int, _Polynomial] = {}
+    for number in numbers:
+        clock.check()
+        vertex = program.dag.vertices[number]
+        if vertex.kind == "variable":
+            done[number] = _trimmed([_exact(float(x[number])), slopes[number]])
+        elif (along := _along(vertex, [done[operand] for operand in vertex.operands])) is not None:
+            done[number] = along
+        else:
+            return False
+    for body, least, most in zip(program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True):
+        limit = _trend(done[body]) * math.inf if _trend(done[body]) else sum(done[body])
+        if not least - TOLERANCE <= limit <= most + TOLERANCE:
+            return False
+    return _trend(done[program.objective]) < 0
+
+
+def _keeps_bounds(program: Program, direction: Floats) -> bool:
+    leaves = (direction > 0) & (program.upper < math.inf) | (direction < 0) & (program.lower > -math.inf)
+    return bool(direction.any() and not leaves.any())
+
+
+def _flattened(program: Program, numbers: list[int], direction: Floats, clock: Clock) -> list[Fraction]:
+    """The direction, changed so that each linear sum that is nearly constant along it is exactly so.
+
+    Gaussian elimination gives one variable of each such sum from the others.
+    """
+    given: dict[int, _Sparse] = {}  # by variable, in terms of those that were not given before it
+    place: dict[int, int] = {}
+    steps, variables = direction.tolist(), program.dag.variables
+    for number in numbers:
+        vertex = program.dag.vertices[number]
+        moving = [(v, w) for v, w in zip(vertex.operands, vertex.weights, strict=False) if v < variables and steps[v]]
+        shares = [weight * steps[variable] for variable, weight in moving]
+        if abs(sum(shares)) > _MEANT_AS_ZERO * sum(map(abs, shares)):
+            continue
+        row = {variable: _exact(weight) for variable, weight in moving}
+        while known := [variable for variable in row if variable in given]:
+            clock.check()
+            factor = row.pop(first := min(known, key=place.__getitem__))
+            for variable, weight in given[first].items():
+                row[variable] = row.get(variable, 0) + factor * weight
+        if row := {variable: weight for variable, weight in row.items() if weight}:
+            lead = row.pop(pivot := max(row, key=lambda variable: abs(row[variable] * _exact(steps[variable]))))
+            given[pivot], place[pivot] = {variable: -weight / lead for variable, weight in row.items()}, len(place)
+    slopes = [_exact(step) for step in steps]
+    for pivot, row in reversed(given.items()):
+        slopes[pivot] = sum((weight * slopes[variable] for variable, weight in row.items()), Fraction(0))
+    return slopes
+
+
+def _trimmed(polynomial: _Polynomial) -> _Polynomial:
+    while polynomial and not polynomial[-1]:
+        polynomial.pop()
+    return polynomial
+
+
+def _trend(polynomial: _Polynomial) -> int:
+    """The sign of the leading coefficient; 0 for a constant."""
+    return 0 if len(polynomial) < 2 else 1 if polynomial[-1] > 0 else -1
+
+
+def _times(one: _Polynomial, other: _Polynomial) -> _Polynomial:
+    product = [Fraction(0)] * (len(one) + len(other))
+    for power, a in enumerate(one):
+        for other_power, b in enumerate(other):
+            product[power + other_power] += a * b
+    return _trimmed(product)
+
+
+def _sum(vertex: Vertex, operands: list[_Polynomial]) -> _Polynomial | None:
+    length = max([1, *map(len, operands)])
+    total, size = [_exact(vertex.constant)] + [Fraction(0)] * (length - 1), [Fraction(0)] * length
+    for weight, operand in zip(vertex.weights, operands, strict=True):
+        for power, coefficient in enumerate(operand):
+            total[power] += (share := _exact(weight) * coefficient)
+            size[power] += abs(share)
+    return None if _trend(_trimmed(total)) and abs(total[-1]) < _DATA_NOISE * size[len(total) - 1] else total
+
+
+def _along(vertex: Vertex, operands: list[_Polynomial]) -> _Polynomial | None:
+    """For large t. None if it is no polynomial there, or its trend is in doubt."""
+    if vertex.kind == "sum":
+        return _sum(vertex, operands)
+    if vertex.kind == "product" or (vertex.kind == "power" and vertex.constant in range(1, _HIGHEST_DEGREE)):
+        factors = operands * (int(vertex.constant) if vertex.kind == "power" else 1)
+        return reduce(_times, factors) if sum(len(each) - 1 for each in factors) < _HIGHEST_DEGREE else None
+    if trend := _trend(operands[0]):
+        return [trend * coefficient for coefficient in operands[0]] if vertex.kind == "abs" else None
+    try:
+        return _trimmed([Fraction(constant_value(vertex.kind, float(sum(operands[0])), exponent=vertex.constant))])
+    except (ModelError, OverflowError):
+        return None

@@ -1,0 +1,1 @@
+"""The readers of .lp, .mps and .nl files."""

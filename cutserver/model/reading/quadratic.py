@@ -1,0 +1,127 @@
+"""What LP and MPS files hold: named variables, and rows that are at most quadratic."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cutserver.arrays import as_bound, bounds
+from cutserver.clock import Clock
+from cutserver.errors import ModelError
+from cutserver.model.dag import Dag, Linear, combine
+from cutserver.model.program import Indicator, OrderedSet, Program
+from cutserver.model.reading.files import unused_name
+
+ROWS_A_CHECK = 2000  # of the clock
+TIED_WEIGHTS = "members of an ordered set have the same weight, and were taken in the order in which they come"
+
+
+class AmbiguousFile(UserWarning):
+    """Tools read this file in different ways. The message says which reading was taken."""
+
+
+@dataclass(slots=True)
+class Row:
+    linear: Linear = field(default_factory=dict)
+    products: list[tuple[int, int, float]] = field(default_factory=list)
+    row_lower: float = -math.inf
+    row_upper: float = math.inf
+    switch: tuple[int, bool] | None = None  # for an indicator
+
+
+class Listing:
+    def __init__(self, carrier: str) -> None:
+        """`carrier` names the variable for a quadratic objective, as SCIP names it."""
+        self._carrier = carrier
+        self.index: dict[str, int] = {}
+        self.lower: dict[int, float] = {}  # where the file gives one
+        self.upper: dict[int, float] = {}
+        self.integer: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.objective, self.sense = Row(), 1.0
+        self.rows: list[Row] = []
+        # The order, each weight and variable, and the line.
+        self.ordered_sets: list[tuple[int, list[tuple[float, int]], int]] = []
+        self._doubts: dict[str, tuple[int, str]] = {}  # by topic
+
+    def variable(self, name: str) -> int:
+        return self.index.setdefault(name, len(self.index))
+
+    def mentioned(self, name: str, line: int) -> int:
+        """A variable in a bound, a list or a set. Writers put unused ones there, but so does a slip of the pen."""
+        if name not in self.index:
+            self.doubt(
+                "new", line, f"{name[:40]!r} is in no row and not in the objective, and was taken as a new variable"
+            )
+        return self.variable(name)
+
+    def make_binary(self, variable: int) -> None:
+        self.integer.add(variable)
+        self.lower[variable] = max(self.lower.get(variable, 0.0), 0.0)
+        self.upper[variable] = min(self.upper.get(variable, 1.0), 1.0)
+
+    def doubt(self, topic: str, line: int, message: str) -> None:
+        """The first doubt of each kind is told, once the file has been read."""
+        self._doubts.setdefault(topic, (line, message))
+
+    def program(self, clock: Clock) -> Program:
+        for order, listed, line in self.ordered_sets:
+            if order == 2 and len({weight for weight, _ in listed}) < len(listed):
+                self.doubt("ties", line, TIED_WEIGHTS)
+        for line, message in sorted(self._doubts.values()):
+            tell_reading(line, message)
+        names = list(self.index)
+        if self.objective.products:
+            carrier = len(names)
+            names.append(unused_name(self._carrier, names))
+            sides = (-math.inf, 0.0) if self.sense > 0 else (0.0, math.inf)
+            self.rows.append(Row({carrier: -1.0}, self.objective.products, *sides))
+            self.objective.linear[carrier], self.lower[carrier] = 1.0, -math.inf
+        lower, upper, integer = np.zeros(len(names)), np.full(len(names), math.inf), np.zeros(len(names), bool)
+        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
+        integer[list(self.integer)] = True
+        dag, bodies, indicators = Dag(len(names)), [], []
+        for at, row in enumerate(self.rows):
+            if not at % ROWS_A_CHECK:
+                clock.check()
+            linear = row.linear
+            for x, y, weight in row.products:
+                number = dag.product(x, y)
+                linear[number] = linear.get(number, 0.0) + weight
+            if row.switch is None:
+                bodies.append(dag.sum(linear))
+            elif integer[row.switch[0]] and lower[row.switch[0]] >= 0 and upper[row.switch[0]] <= 1:
+                indicators.append(
+                    Indicator(*row.switch, dag.sum(linear), as_bound(row.row_lower), as_bound(row.row_upper))
+                )
+            else:
+                raise ModelError(f"{names[row.switch[0]]!r} switches an indicator constraint, but is not binary")
+        plain = [row for row in self.rows if row.switch is None]
+        program = Program(
+            names,
+            bounds(lower, "a lower bound"),
+            bounds(upper, "an upper bound"),
+            integer,
+            dag,
+            dag.sum(combine((self.sense, self.objective.linear))),
+            self.sense,
+            bodies,
+            bounds(np.array([row.row_lower for row in plain], float), "a lower side"),
+            bounds(np.array([row.row_upper for row in plain], float), "an upper side"),
+            [ordered_set(order, listed) for order, listed, _ in self.ordered_sets],
+            indicators,
+        )
+        for variable in sorted(self.semicontinuous):
+            program.make_semicontinuous(variable, program.lower[variable], program.upper[variable])
+        return program
+
+
+def ordered_set(order: int, listed: list[tuple[float, int]]) -> OrderedSet:
+    """From weights and variables."""
+    return OrderedSet(order, tuple(member for _, member in sorted(listed, key=lambda pair: pair[0])))
+
+
+def tell_reading(place: int | str, message: str) -> None:
+    """The place is a line's number, or words."""
+    warnings.warn(f"{f'line {place}' if isinstance(place, int) else place}: {message}", AmbiguousFile, stacklevel=2)

@@ -1,0 +1,140 @@
+"""Values and sparse Jacobians of a graph's vertices, one numpy step for each level and kind."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutserver.arrays import Floats, Ints, entries_of, starts
+from cutserver.model.dag import Dag
+from cutserver.operators import function_of, power_slope
+
+_STEEPEST = 1e12  # stands for an infinite slope, as that of a square root at 0
+
+
+class _Step(NamedTuple):
+    kind: str
+    target: Ints
+    operand: Ints  # one entry an edge
+    owner: Ints  # each edge's place in `target`
+    weight: Floats
+    constant: Floats
+
+
+class _Chain(NamedTuple):
+    """A step's share of the chain rule: entry[first + into] += partial[edge]·entry[source]."""
+
+    first: int
+    size: int
+    into: Ints
+    edge: Ints
+    source: Ints
+
+
+def _values(step: _Step, operand: Floats) -> Floats:
+    if step.kind == "power":
+        return np.power(operand, step.constant)
+    return function_of(step.kind).value(*operand.reshape(len(step.target), -1).T)
+
+
+def _slopes(step: _Step, operand: Floats) -> Floats:
+    if step.kind == "power":
+        return power_slope(operand, step.constant)
+    slope = function_of(step.kind).slope
+    assert slope, f"{step.kind} is no core function"
+    return slope(operand)
+
+
+class Tape:
+    def __init__(self, dag: Dag, roots: Sequence[int]) -> None:
+        self._size, self._variables, self._roots = len(dag.vertices), dag.variables, np.array(roots, np.int64)
+        level = [0] * self._size
+        groups: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for number in sorted(dag.uses(roots)):
+            if number >= dag.variables:
+                vertex = dag.vertices[number]
+                level[number] = 1 + max((level[operand] for operand in vertex.operands), default=0)
+                groups[level[number], vertex.kind].append(number)
+        self._steps = []
+        for (_, kind), numbers in sorted(groups.items()):
+            vertices = [dag.vertices[number] for number in numbers]
+            self._steps.append(
+                _Step(
+                    kind,
+                    np.array(numbers),
+                    np.array([operand for vertex in vertices for operand in vertex.operands], np.int64),
+                    np.repeat(np.arange(len(numbers)), [len(vertex.operands) for vertex in vertices]),
+                    np.array([weight for vertex in vertices for weight in vertex.weights]),
+                    np.array([vertex.constant for vertex in vertices]),
+                )
+            )
+
+    def values(self, x: Floats) -> Floats:
+        """The roots' values; NaN or infinite where they are undefined."""
+        return self._forward(x)[self._roots]
+
+    @cached_property
+    def pattern(self) -> tuple[Ints, Ints]:
+        """The Jacobian's CSR offsets and columns."""
+        _, column, start, place = self._plan
+        return starts(np.diff(start)[place[self._roots]]), column[self._root_entries]
+
+    def jacobian(self, x: Floats) -> tuple[Floats, Floats]:
+        """The roots' values, and the entries of `pattern`. The graph must hold only the core kinds."""
+        value, (chains, column, _, _) = self._forward(x), self._plan
+        entry = np.ones(len(column))
+        with np.errstate(all="ignore"):
+            for step, chain in zip(self._steps, chains, strict=True):
+                if step.kind == "sum":
+                    partial = step.weight
+                elif step.kind == "product":
+                    partial = value[step.operand].reshape(-1, 2)[:, ::-1].ravel()
+                else:
+                    partial = np.clip(_slopes(step, value[step.operand]), -_STEEPEST, _STEEPEST)
+                entry[chain.first : chain.first + chain.size] = np.bincount(
+                    chain.into, partial[chain.edge] * entry[chain.source], chain.size
+                )
+        return value[self._roots], entry[self._root_entries]
+
+    def _forward(self, x: Floats) -> Floats:
+        value = np.empty(self._size)
+        value[: self._variables] = x[: self._variables]
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                operand = value[step.operand]
+                if step.kind == "sum":
+                    value[step.target] = (
+                        np.bincount(step.owner, step.weight * operand, len(step.target)) + step.constant
+                    )
+                elif step.kind == "product":
+                    value[step.target] = operand[::2] * operand[1::2]
+                else:
+                    result = _values(step, operand)
+                    value[step.target] = np.where(np.isinf(result), np.nan, result)  # log 0 and 1/0 stay undefined
+        return value
+
+    @cached_property
+    def _plan(self) -> tuple[list[_Chain], Ints, Ints, Ints]:
+        """Each vertex's derivative is a CSR row, in the order of the steps. `place` says which."""
+        width = max(self._variables, 1)
+        column, start, place = np.arange(self._variables), np.arange(self._variables + 1), np.arange(self._size)
+        chains = []
+        for step in self._steps:
+            row = place[step.operand]
+            source = entries_of(start, row)
+            edge = np.repeat(np.arange(len(row)), start[row + 1] - start[row])
+            keys, into = np.unique(step.owner[edge] * width + column[source], return_inverse=True)
+            chains.append(_Chain(len(column), len(keys), into, edge, source))
+            place[step.target] = len(start) - 1 + np.arange(len(step.target))
+            start = np.concatenate(
+                [start, len(column) + np.cumsum(np.bincount(keys // width, minlength=len(step.target)))]
+            )
+            column = np.concatenate([column, keys % width])
+        return chains, column, start, place
+
+    @cached_property
+    def _root_entries(self) -> Ints:
+        _, _, start, place = self._plan
+        return entries_of(start, place[self._roots])

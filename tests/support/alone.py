@@ -1,0 +1,21 @@
+"""Subdivision by itself, since the trees finish most small models before it joins in."""
+
+import numpy as np
+
+from cutclient.portfolio.gap import Gap
+from cutclient.portfolio.state import SharedState
+from cutclient.portfolio.workers.subdivision import SubdivisionWorker
+from cutserver.clock import Clock
+from cutserver.local.heuristic import Tools
+from cutserver.model.presolve.presolver import Presolver
+
+
+def subdivide(program, work):
+    """The shared state after so much deterministic time."""
+    presolver, clock = Presolver(program), Clock()
+    state, tools = SharedState(program, Gap.of(presolver, 1e-4, 1e-4), clock), Tools(presolver.core.program, clock)
+    with np.errstate(all="ignore"):
+        for _ in SubdivisionWorker(presolver, lambda: tools).run(state):
+            if clock.work > work:
+                break
+    return state
