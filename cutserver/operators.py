@@ -34,6 +34,7 @@ class Operator(IntEnum):
     ABS = 11
     SIN = 12
     COS = 13
+    ERF = 14
 
 
 class Function(NamedTuple):
@@ -66,6 +67,12 @@ def _comparison(holds: Callable[[Any], Any]) -> Function:
 
 def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
+
+
+def _erf(t: Any) -> Any:
+    from scipy.special import erf  # slow to load
+
+    return erf(t)
 
 
 def power_slope(t: Any, exponent: Any) -> Any:
@@ -103,6 +110,12 @@ FUNCTIONS = {
         turns=(1 / math.e,),
         domain=_POSITIVE,
         inside=1.0,
+    ),
+    "erf": Function(
+        _erf,
+        lambda t: 2 / math.sqrt(math.pi) * np.exp(-t * t),
+        lambda low, high: np.where((low < 0) & (high > 0), np.minimum(2.26 * np.maximum(-low, high), 0.97), 0.0),
+        is_in_scip=False,
     ),
     "tan": Function(np.tan, span=EVERYTHING, domain=(-1.5, 1.5), inside=0.0),  # the part that is surely defined
     "sinh": Function(np.sinh),

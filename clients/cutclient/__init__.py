@@ -25,7 +25,7 @@ _HOMES = {
     "portfolio.outcome": ("Outcome",),
     "portfolio.solve": ("solve",),
 }
-_FUNCTIONS = ("cos", "entropy", "exp", "log", "sin", "tan", "tanh")  # of the operators' table
+_FUNCTIONS = ("cos", "entropy", "erf", "exp", "log", "sin", "tan", "tanh")  # of the operators' table
 __all__ = [*_FUNCTIONS, *(name for names in _HOMES.values() for name in names)]
 
 

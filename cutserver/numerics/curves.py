@@ -16,10 +16,12 @@ from cutserver.operators import Operator
 from cutserver.runtime.jit import helper, inline
 
 POWER, EXP, LOG, ABS, SIN, COS = (int(Operator[name]) for name in ("POWER", "EXP", "LOG", "ABS", "SIN", "COS"))
+ERF = int(Operator.ERF)
 
 _LARGE = 1e308  # a finite stand-in, from below, for a value that overflowed
 _STANDOFF = 1e-6  # of the interval: where the slope at 0 is infinite, a tangent is taken this far off
 _PHASES = 20.0  # a trough's place is its number of turns plus angles that come to less than this
+_STEEPEST_ERF = 2.0 / math.sqrt(math.pi)  # its slope is this times exp(−t²)
 _FAR_PHASE = 1e12  # beyond this, multiples of 2π are too coarse to place a wave's troughs
 
 
@@ -70,6 +72,8 @@ def value(curve: Curve, t: float) -> float:
         return np.exp(t)
     if curve.operation == LOG:
         return np.log(t)
+    if curve.operation == ERF:
+        return math.erf(t)
     if _is_wave(curve):
         return np.sin(t) if curve.operation == SIN else np.cos(t)
     return abs(t) * _exponent(curve)
@@ -181,6 +185,31 @@ def _least_wave(curve: Curve, sign: float, slope: float, lower: float, upper: fl
 
 
 @helper
+def _least_erf(sign: float, slope: float, lower: float, upper: float) -> tuple[float, float]:
+    """`least` for erf, and where it is taken: at an end, or at the stationary point t on the convex side of 0.
+
+    The slope at the computed t is off by at most |slope|·(t² + 1)·LIBRARY_ERROR, and the true t is within 1 of it. By
+    convexity, that also bounds how far the value there can lie above the least one.
+    """
+    best, where = INF, lower
+    for end in (lower, upper):
+        if abs(end) == INF and slope * end > 0.0:
+            return -INF, end
+        if abs(end) < INF or slope == 0.0:
+            here = add_down(max(_library_down(sign * math.erf(end)), -1.0), mul_down(-slope, end))
+            if here < best:
+                best, where = here, end
+    if sign * slope > 0.0:
+        root = np.sqrt(max(np.log(_STEEPEST_ERF) - np.log(abs(slope)), 0.0))
+        t = clamp(-sign * root, lower, upper)
+        here = add_down(_library_down(sign * math.erf(t)), mul_down(-slope, t))
+        here = add_down(here, -min(abs(slope), 2.0) * (root * root + 2.0) * LIBRARY_ERROR)
+        if here < best:
+            best, where = here, t
+    return best, where
+
+
+@helper
 def _least_exp(sign: float, slope: float, lower: float, upper: float) -> float:
     if (lower == -INF and slope < 0.0) or (upper == INF and sign < 0.0):
         return -INF
@@ -223,6 +252,8 @@ def least(curve: Curve, sign: float, slope: float, lower: float, upper: float) -
         return _least_exp(sign, slope, lower, upper)
     if curve.operation == LOG:
         return _least_log(sign, slope, lower, upper) if upper > 0.0 else INF
+    if curve.operation == ERF:
+        return _least_erf(sign, slope, lower, upper)[0]
     if _is_wave(curve):
         return _least_wave(curve, sign, slope, lower, upper)[0]
     p = _exponent(curve)
@@ -252,6 +283,10 @@ def derivative(curve: Curve, operand: Interval, result: Interval) -> Interval:
         return image(Curve(COS, 0.0), low, high)
     if operation == COS:
         return image(Curve(SIN, 0.0), -high, -low)
+    if operation == ERF:
+        near, far = image(Curve(POWER, 2.0), low, high)
+        least_slope, most_slope = image(Curve(EXP, 0.0), -far, -near)
+        return _library_down(_STEEPEST_ERF * least_slope), -_library_down(-_STEEPEST_ERF * most_slope)
     if operation == LOG:
         return image(Curve(POWER, -1.0), low, high)
     p = _exponent(curve)
@@ -300,7 +335,7 @@ def preimage(curve: Curve, lower: float, upper: float, low: float, high: float) 
         return joined(empty, (least_t, -_library_down(-np.log(high))), lower, upper)
     if curve.operation == LOG:
         return joined(empty, (_library_down(np.exp(low)), -_library_down(-np.exp(high))), lower, upper)
-    p = 0.0 if _is_wave(curve) else _exponent(curve)
+    p = 0.0 if _is_wave(curve) or curve.operation == ERF else _exponent(curve)
     if p == 0.0:
         return lower, upper
     hull = joined(empty, _power_preimage(p, low, high), lower, upper)
@@ -355,12 +390,30 @@ def _wave_slope(curve: Curve, sign: float, t: float, lower: float, upper: float)
 
 
 @helper
+def _erf_slope(sign: float, t: float, lower: float, upper: float) -> float:
+    """As for a wave."""
+    slope = sign * _STEEPEST_ERF * np.exp(-t * t)
+    if _least_erf(sign, slope, lower, upper)[0] + slope * t >= sign * math.erf(t) - 1e-12:
+        return slope
+    low, high = min(sign * _STEEPEST_ERF, 0.0), max(sign * _STEEPEST_ERF, 0.0)
+    for _ in range(44):
+        slope = 0.5 * (low + high)
+        if _least_erf(sign, slope, lower, upper)[1] < t:
+            low = slope
+        else:
+            high = slope
+    return slope if abs(slope) > 1e-12 else 0.0
+
+
+@helper
 def envelope_slope(curve: Curve, sign: float, t: float, lower: float, upper: float) -> float:
     """The slope at t of the convex envelope of sign·F over [lower, upper]."""
     lower = defined_from(curve, lower)
     t, p = clamp(t, lower, upper), curve.exponent
     if _is_wave(curve):
         return _wave_slope(curve, sign, t, lower, upper)
+    if curve.operation == ERF:
+        return _erf_slope(sign, t, lower, upper)
     if curve.operation == EXP and sign > 0.0:
         return np.exp(min(t, 40.0))
     if curve.operation == ABS and sign > 0.0:

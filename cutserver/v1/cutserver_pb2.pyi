@@ -49,6 +49,8 @@ class _OperatorEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Operator.Val
     OPERATOR_ABS: _Operator.ValueType  # 11
     OPERATOR_SIN: _Operator.ValueType  # 12
     OPERATOR_COS: _Operator.ValueType  # 13
+    OPERATOR_ERF: _Operator.ValueType  # 14
+    """The error function. Servers before 0.3 refuse it."""
 
 class Operator(_Operator, metaclass=_OperatorEnumTypeWrapper):
     """What a vertex of an expression graph computes."""
@@ -69,6 +71,8 @@ OPERATOR_LOG: Operator.ValueType  # 10
 OPERATOR_ABS: Operator.ValueType  # 11
 OPERATOR_SIN: Operator.ValueType  # 12
 OPERATOR_COS: Operator.ValueType  # 13
+OPERATOR_ERF: Operator.ValueType  # 14
+"""The error function. Servers before 0.3 refuse it."""
 Global___Operator: _TypeAlias = Operator  # noqa: Y015
 
 class _Family:

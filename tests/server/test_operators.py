@@ -1,9 +1,14 @@
 """The table of operators, the protocol's enum and the kernels agree, for every operator and on no stranger."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
-from cutserver import Expressions, InvalidRequest, Operator, Problem
+import cutclient
+from cutclient import Model, solve
+from cutserver import Expressions, InvalidRequest, Operator, Options, Problem
 from cutserver.errors import ModelError
 from cutserver.expressions.graph import graph_of
 from cutserver.expressions.ranges import evaluate
@@ -11,6 +16,7 @@ from cutserver.model.dag import Vertex
 from cutserver.model.ranges import range_of
 from cutserver.operators import FUNCTIONS, function_of, image
 from cutserver.v1 import cutserver_pb2 as pb
+from exact import each_cut, holds, mp, to_fraction
 
 UNARY = {name: entry for name, entry in FUNCTIONS.items() if entry.operands == 1}
 UNARY |= {f"power {p}": function_of("power", p) for p in (2, 3, 4, -1, -2, 0.5, -0.3, 1.7)}
@@ -73,3 +79,33 @@ def test_no_dispatch_takes_a_stranger_for_another_operator(embedded):
         kernels_value(graph(Operator.EXP), operation=max(Operator) + 1)
     with pytest.raises(ModelError, match="'gamma' is unknown"):
         range_of(Vertex("gamma", (0,)), [(0.0, 1.0)])
+
+
+@pytest.mark.parametrize("families", ["expression", "envelope"])
+def test_cuts_on_erf_hold_exactly_and_reach_its_envelope(embedded, families):
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        low, high = np.sort(random.normal(size=2) * random.choice([1e-3, 1, 3]))
+        at, samples = random.uniform(low, high), np.linspace(low, high, 2001)
+        table = Expressions([1], [1], [Operator.COLUMN, Operator.ERF], [0, 0], [0, 0], [0, 0])
+        options = Options(families=families, tighten=False, min_efficacy=1e-9)
+        with embedded.open(Problem([low, -9], [high, 9], expressions=table), options) as separator:
+            for sign in (1, -1):
+                ((left, upper, _),) = list(each_cut(separator.separate([at, -2 * sign]).cuts))[:1]
+                slack = upper - left.get(0, 0.0) * samples - left[1] * FUNCTIONS["erf"].value(samples)
+                for x in (low, high, *samples[np.argsort(slack)[:3]].tolist()):
+                    assert holds(left, upper, [Fraction(x), to_fraction(mp.erf(x))])
+                hull = linprog(sign * FUNCTIONS["erf"].value(samples), A_eq=[samples, 1 + 0 * samples], b_eq=[at, 1])
+                assert sign * (upper - left.get(0, 0.0) * at) / left[1] == pytest.approx(hull.fun, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["scip", "scip-conshdlr", "bnb"])
+def test_a_model_with_erf_is_solved(solver):
+    def cost(x, y, erf):
+        return erf(x * y) - erf(x - 1) + 0.1 * (x - y) ** 2
+
+    model = Model()
+    model.minimize(cost(*model.variable("x", -3, 3, shape=2), cutclient.erf))
+    best = cost(*np.meshgrid(*[np.linspace(-3, 3, 2001)] * 2), FUNCTIONS["erf"].value).min()
+    outcome = solve(model, solver, time_limit=60)
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(best, abs=2e-4))

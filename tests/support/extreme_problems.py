@@ -65,7 +65,7 @@ class ExtremeProblem(RandomProblem):
         graph = [(Operator.COLUMN, column, 0, 0.0) for column in range(3)]
         graph += [(Operator.CONSTANT, 0, 0, self.weight(308)) for _ in range(2)]
         for _ in range(random.integers(2, 7)):
-            operator = Operator(random.choice([3, 4, 5, 5, 5, 6, 7, 7, 7, 7, 8, 9, 9, 10, 11, 12, 13]))
+            operator = Operator(random.choice([3, 4, 5, 5, 5, 6, 7, 7, 7, 7, 8, 9, 9, 10, 11, 12, 13, 14]))
             graph.append((operator, *random.integers(len(graph), size=2), any_exponent(random)))
         return graph
 

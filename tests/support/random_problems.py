@@ -23,6 +23,7 @@ _UNARY = {
     Operator.LOG: mp.log,
     Operator.SIN: mp.sin,
     Operator.COS: mp.cos,
+    Operator.ERF: mp.erf,
 }
 
 
@@ -31,7 +32,7 @@ def random_graph(random, columns, size):
     graph = [(Operator.COLUMN, column, 0, 0.0) for column in columns]
     graph.append((Operator.CONSTANT, 0, 0, random.choice([2.0, -0.3, random.normal()])))
     for _ in range(size):
-        operator = Operator(random.choice([3, 4, 5, 5, 5, 5, 6, 7, 7, 8, 9, 10, 11, 12, 13]))
+        operator = Operator(random.choice([3, 4, 5, 5, 5, 5, 6, 7, 7, 8, 9, 10, 11, 12, 13, 14]))
         left = max(random.integers(len(graph), size=2))
         graph.append(
             (

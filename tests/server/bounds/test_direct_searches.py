@@ -60,7 +60,7 @@ def exactly(vertex, values):
 def escapes(seed, count):
     """How many exact values lie outside their forms, and how many were judged."""
     random, outside, judged = np.random.default_rng(seed), 0, 0
-    kinds = ["sum", "sum", "product", "product", "power", "power", "exp", "log", "abs", "sin", "cos", "entropy"]
+    kinds = ["sum", "sum", "product", "product", "power", "power", "exp", "log", "abs", "sin", "cos", "entropy", "erf"]
     for _ in range(count):
         lower = random.normal(size=(2, 6)) * 10.0 ** random.integers(-3, 4, (2, 6)) * (random.random((2, 6)) < 0.8)
         upper = lower + 10.0 ** random.uniform(-13, 2, (2, 6)) * (random.random((2, 6)) < 0.9)
