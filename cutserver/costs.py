@@ -19,8 +19,12 @@ def semidefinite_call(order: int) -> float:
     return 0.01 + 5e-8 * order**3
 
 
-def linearised_solve(nonzeros: int, is_mip: bool) -> float:
-    return (6e-4 + 2e-6 * nonzeros) * (100 if is_mip else 1)
+def linearised_lp(nonzeros: int) -> float:
+    return 6e-4 + 2e-6 * nonzeros
+
+
+def linearised_mip(nonzeros: int, iterations: int) -> float:
+    return 20 * linearised_lp(nonzeros) + 1.5e-4 * iterations
 
 
 def evaluation(nonzeros: int) -> float:

@@ -128,8 +128,9 @@ class Slp:
         highs.setOptionValue("mip_max_nodes", _MIP_NODES)
         if basis is not None:
             highs.setBasis(basis)
-        self._clock.charge(costs.linearised_solve(len(self._column), mixed))
         status = optimise(highs, self._clock, mixed)
+        size, iterations = len(self._column), max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self._clock.charge(costs.linearised_mip(size, iterations) if mixed else costs.linearised_lp(size))
         solution = highs.getSolution()
         if status != Status.kOptimal and not (status == Status.kSolutionLimit and solution.value_valid):
             return None

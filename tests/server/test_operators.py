@@ -81,7 +81,7 @@ def test_no_dispatch_takes_a_stranger_for_another_operator(embedded):
         range_of(Vertex("gamma", (0,)), [(0.0, 1.0)])
 
 
-@pytest.mark.parametrize("families", ["expression", "envelope"])
+@pytest.mark.parametrize("families", ["expression", "expression,envelope"])
 def test_cuts_on_erf_hold_exactly_and_reach_its_envelope(embedded, families):
     random = np.random.default_rng(0)
     for _ in range(60):

@@ -1,4 +1,4 @@
-"""A solver's name is a list of workers. The first of those that wait is called when no other prover is left."""
+"""A solver's name is a list of workers. One in reserve is called when the provers before it have ended."""
 
 from functools import partial
 

@@ -21,7 +21,7 @@ _FASTEST, _AT_FIRST = 0.25, 0.7  # what a doubling of its work is believed to le
 _DOUBLINGS = 2.0  # at most, for which that is believed to go on
 
 
-@dataclass
+@dataclass(eq=False)
 class _Account:
     worker: Worker | Host
     steps: Steps | None  # None for the host
@@ -37,15 +37,15 @@ class Scheduler:
     def __init__(self, state: SharedState, workers: Sequence[Worker], host: Host | None = None) -> None:
         self._state = state
         self._accounts = [_Account(worker, worker.run(state)) for worker in workers]
-        self._accounts += [_Account(host, None, has_joined=True)] if host else []
+        self._accounts[:0] = [_Account(host, None, has_joined=True)] if host else []
 
     def run(self, hosts_work: float = 0.0) -> None:
         """Until the solve is over, or the turn is the host's. `hosts_work` is what that has done since."""
         if hosts_work:
             self._state.clock.charge(hosts_work)
-            self._settle(self._accounts[-1], hosts_work)
+            self._settle(self._accounts[0], hosts_work)
         while not self._state.status and self._admit():
-            for account in sorted(self._joined(), key=lambda each: -each.credit):
+            for account in sorted(self._joined(), key=lambda each: (-each.credit, -each.worker.role.first_turn)):
                 if account.steps is None:
                     return
                 if self._give_a_turn(account):
@@ -63,14 +63,12 @@ class Scheduler:
         return [account for account in self._accounts if account.has_joined]
 
     def _admit(self) -> bool:
-        """Let in those whose time has come. Returns whether a prover is left."""
+        """Let in the first prover, and those whose time has come. Returns whether a prover is left."""
         provers = [account for account in self._accounts if account.worker.role.proves]
         credit = max((account.credit for account in provers if account.has_joined), default=0.0)
         for account in self._accounts:
-            had_joined, account.has_joined = account.has_joined, account.worker.role.joins_at <= self._state.clock.work
-            account.credit = account.credit if had_joined or not account.has_joined else credit
-        if provers and not any(account.has_joined for account in provers):
-            provers[0].has_joined = True
+            is_due = account.worker.role.joins_at <= self._state.clock.work or account in provers[:1]
+            account.credit, account.has_joined = account.credit if account.has_joined else credit, is_due
         return bool(provers)
 
     def _give_a_turn(self, account: _Account) -> bool:

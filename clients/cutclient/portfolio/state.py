@@ -60,6 +60,7 @@ class SharedState:
     def __init__(self, model: Program, gap: Gap, clock: Clock, progress: Progress | None = None) -> None:
         self.model, self.gap, self.clock, self.progress = model, gap, clock, progress
         self.best: Solution | None = None
+        self.first: Solution | None = None
         self.value = math.inf
         self.proofs: dict[str, Proof] = {}  # by worker, like the next
         self.tallies: dict[str, Tally] = {}
@@ -76,6 +77,7 @@ class SharedState:
         if not value < self.value - 1e-12 * self.gap.size(value):
             return False
         self.best, self.value = Solution(x, value, source), value
+        self.first = self.first or self.best
         for name, proof in list(self.proofs.items()):
             self.prove(name, proof)
         return True

@@ -14,7 +14,7 @@ class Role(NamedTuple):
     share: float  # a prover's beside other provers that gain as much; a heuristic's beside all provers together
     proves: bool = False  # the solve goes on only while some worker that proves is left
     least_share: float = 0.0  # for a prover, however far behind it is
-    joins_at: float = 0.0  # the solve's time at which it starts, unless no other prover is left before then
+    joins_at: float = 0.0  # the solve's time at which it starts, unless it is the first prover that is left
     first_turn: float = 0.0  # work that it gets ahead of the others, to show what it can gain
     discouragement: float = 0.0  # for a heuristic: each turn in a row without a gain adds this to its share's divisor
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pyscipopt import SCIP_STAGE
+
 from cutserver import costs
 
 
@@ -16,6 +18,8 @@ class WorkMeter:
 
     def read(self, model: Any) -> float:
         """The work since it was last taken."""
+        if model.getStage() != SCIP_STAGE.SOLVING:
+            return self.total - self._taken
         iterations, nodes = model.getNLPIterations(), model.getNTotalNodes()
         self.total += costs.scip_search(model.getNLPRows(), iterations - self._iterations, nodes - self._nodes)
         self._iterations, self._nodes = iterations, nodes

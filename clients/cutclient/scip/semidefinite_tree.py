@@ -21,7 +21,6 @@ from cutserver.model.presolve.presolver import Box, Presolver
 from cutserver.result import NO_BRANCHING, Branching
 
 _MOST_WAITING = 5000  # warm starts
-_MOST_TO_DISCARD = 200  # nodes
 
 
 class SemidefiniteTree:
@@ -35,6 +34,7 @@ class SemidefiniteTree:
             return None
         lifted = Lifted(portfolio.presolver.core.program, clock=attachment.clock)
         is_for_it = semidefinite.is_worth_trying(lifted, service, attachment.families)
+        is_for_it = is_for_it and semidefinite.splits_all_integers(lifted)
         return cls(attachment, service, portfolio.exchange, portfolio.presolver, lifted) if is_for_it else None
 
     def __init__(
@@ -126,13 +126,9 @@ class SemidefiniteTree:
         else:
             self.has_lost = True
             self.close()
-            if self._has_stalled and model.getNNodes() <= _MOST_TO_DISCARD:
-                model.restartSolve()  # Splits that gained nothing would multiply all of SCIP's work below them.
 
     def _is_still_ahead(self) -> bool:
         """Of the LP at this node."""
-        if not semidefinite.splits_all_integers(self._lifted):
-            return False
         lp_bound = self._ours(self._model.getLPObjVal(), is_transformed=True)
         bound = self._bound(self._box(is_local=True), self._root_bound(), self._warm_start)
         return semidefinite.leads(bound, lp_bound, self._best)

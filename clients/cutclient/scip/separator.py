@@ -89,6 +89,10 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
                 tighten=not attachment.shape.is_dense,
             )
             self._separator, attachment.report.terms = attachment.open(service, problem, options), problem.terms
+        if not self._separator and attachment.shape.is_dense and not attachment.is_without_lps:
+            # No cut of ours will replace SCIP's, as for a convex form, which it keeps whole.
+            attachment.shape = attachment.shape._replace(is_dense=False)
+            attachment.bring_back_lps()
         return self._mapping
 
     def _separate(self, mapping: "Mapping", separator: Separator) -> Any:

@@ -30,8 +30,9 @@ WITHOUT_LPS = {
     "estimation/restarts/restartpolicy": "n",
     "presolving/maxrestarts": 0,
 }
-# SCIP 10.0 can cut off an optimum by symmetry with absolute values, and by taking −x²·y for concave in x.
-_WITH_ABS = {"misc/usesymmetry": 0}
+# SCIP 10.0 can cut off an optimum by its dynamic handling of symmetry beside absolute values, and by taking −x²·y for
+# concave in x.
+_WITH_ABS = {"propagating/symmetry/usedynamicprop": False}
 _NESTED = {"constraints/nonlinear/checkvarlocks": "d"}
 # It takes a bound that is typed as a decimal power, as in s³ ≥ 0.343 with s = 0.7, to be missed by the last digit.
 _WITH_POWERS = {"constraints/nonlinear/varboundrelax": "a"}

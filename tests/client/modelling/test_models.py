@@ -86,7 +86,7 @@ def test_osil_and_gzipped_nl_with_its_names_are_read(tmp_path):
     assert solve(tmp_path / "a.osil", "bnb").objective == pytest.approx(6)
     (tmp_path / "b.nl.gz").write_bytes(gzip.compress(NL.replace("\n", "\r\n").encode()))
     (tmp_path / "b.col").write_bytes("flow[é,1]\r\ny\r\n".encode("utf-8-sig"))
-    solution = solve(tmp_path / "b.nl.gz", "bnb").solution
+    solution = solve(tmp_path / "b.nl.gz", "bnb", gap=1e-8).solution
     assert (solution["flow[é,1]"], solution["y"]) == pytest.approx((1.5, 2.5))
 
 

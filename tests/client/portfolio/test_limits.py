@@ -131,6 +131,11 @@ def test_an_infeasible_model_does_not_wait_for_the_kernels(tmp_path):
 
 @pytest.mark.parametrize("is_recorded", [False, True])
 def test_a_wait_for_the_kernels_ends_at_the_limit_and_says_what_to_do(tmp_path, is_recorded):
-    flags = ["--solver=bnb", "--time-limit=2", *(["--record", tmp_path / "requests"] if is_recorded else [])]
+    flags = [
+        "--solver=bnb",
+        "--families=envelope",
+        "--time-limit=2",
+        *(["--record", tmp_path / "requests"] if is_recorded else []),
+    ]
     status, said = cold(tmp_path, REPORTED / "x_log_x.nl", *flags)
     assert (status, "cutserver --compile-only" in said) == ("time_limit", True)

@@ -123,8 +123,14 @@ def test_the_lp_stays_beside_a_users_plugin(embedded, monkeypatch, plugin):
 
 
 def test_the_lp_comes_back_when_the_semidefinite_bound_stalls(embedded, monkeypatch):
-    """A portfolio of 4 in 20 names, whose gap is in the binaries, which the bound never splits."""
-    monkeypatch.setattr(semidefinite, "leads", lambda *_: True)
+    """A portfolio of 4 in 20 names, whose gap is in the binaries, which the bound never splits.
+
+    It is not even tried on such a model, so it is forced to lead here.
+    """
+    verdicts = iter([True, False])
+    monkeypatch.setattr(semidefinite, "leads", lambda *_: next(verdicts))
+    monkeypatch.setattr(semidefinite, "splits_all_integers", lambda *_: True)
+    monkeypatch.setattr(semidefinite, "goes_first", lambda *_: False)
     random, model = np.random.default_rng(3), new_model()
     loads = random.normal(0.3, 0.4, (20, 5))
     matrix = loads @ loads.T + np.diag(random.uniform(0.6, 6, 20))

@@ -56,7 +56,7 @@ class HandlerWorker(TreeWorker):
             bound = min(math.inf if is_complete else as_bound(model.getDualbound()), handler.closed_bound)
             view.prove(max(root.bound, bound if is_trusted and not search.failure else -math.inf))
             view.count(model.getNTotalNodes(), root.bound, oracle.cuts)
-            if min(bound, view.value) >= view.cutoff:
+            if min(bound, view.value) >= view.cutoff and model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
                 model.interruptSolve()
 
         search = ScipSearch(model, view.state, self.settings.node_limit, publish)

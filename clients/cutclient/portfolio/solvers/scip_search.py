@@ -41,7 +41,7 @@ class ScipSearch:
                 yield PASS
             except GeneratorExit:
                 self._is_leaving = True
-                self._model.interruptSolve()
+                self._interrupt()
                 self._resumed.put(None)
                 self._wait()
                 raise
@@ -68,7 +68,11 @@ class ScipSearch:
                 return self._paused.get(timeout=BETWEEN_LOOKS)
             except queue.Empty:
                 if self._state.clock.ending:
-                    self._model.interruptSolve()
+                    self._interrupt()
+
+    def _interrupt(self) -> None:
+        if self._model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:  # the one stage at which SCIP refuses
+            self._model.interruptSolve()
 
     def _on_event(self, model: Any, event: Any) -> None:
         try:
@@ -76,4 +80,4 @@ class ScipSearch:
         except BaseException as error:  # SCIP would lose it
             self._error = self._error or error
         if self._error or self._state.status:
-            model.interruptSolve()
+            self._interrupt()

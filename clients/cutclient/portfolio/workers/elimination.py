@@ -2,22 +2,19 @@
 
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
-from cutclient.portfolio.worker import PASS, ROLES, Steps
+from cutclient.portfolio.worker import PASS, Role, Steps
 from cutserver import costs
 from cutserver.bounds.elimination import Elimination
 from cutserver.model.presolve.presolver import Presolver
 
-_LONG_SUM = 100  # terms. SCIP's presolve alone can take longer on such a polynomial than elimination does
 _FAIR = 4.0  # times the work that the solve has done without it
 
 
 class EliminationWorker:
     name = "elimination"
 
-    def __init__(self, presolver: Presolver) -> None:
-        self._presolver = presolver
-        is_long = len(presolver.objective.terms) > _LONG_SUM
-        self.role = ROLES.elimination._replace(joins_at=0.0) if is_long else ROLES.elimination
+    def __init__(self, role: Role, presolver: Presolver) -> None:
+        self.role, self._presolver = role, presolver
 
     def run(self, state: SharedState) -> Steps:
         if self._presolver.folding.program.bodies:

@@ -42,15 +42,22 @@ class RayWorker:
     name, role = "ray", ROLES.ray
 
     def __init__(self, presolver: Presolver, tools: Callable[[], Tools]) -> None:
-        self._presolver, self._tools, self._tried = presolver, tools, math.nan
+        self._presolver, self._tools = presolver, tools
 
     def run(self, state: SharedState) -> Steps:
-        model = self._presolver.folding.program
+        model, tried = self._presolver.folding.program, math.nan
         while np.isinf(model.upper - model.lower).any():
-            if state.bound == -math.inf and state.value != self._tried and any(state.tallies.values()):
-                self._tried = state.value
-                postsolve = self._presolver.presolve(False, is_restriction=True) if model.has_jumps else None
-                tools = Tools(postsolve.program, state.clock) if postsolve else self._tools()
-                if proves_unbounded(tools, View(state, postsolve or self._presolver.core, self.name).best):
+            if state.bound == -math.inf and state.value != tried and state.tallies:
+                tried = state.value
+                if self._finds_a_ray(state):
                     state.end(Status.UNBOUNDED)
             yield PASS
+
+    def _finds_a_ray(self, state: SharedState) -> bool:
+        """The best solution may be so far out that its rows hold only to rounding, so the first is tried too."""
+        postsolve, tools = self._presolver.core, self._tools()
+        if postsolve.is_relaxation:
+            postsolve = self._presolver.presolve(is_for_scip=False, is_restriction=True)
+            tools = Tools(postsolve.program, state.clock)
+        solutions = [state.best] if state.best is state.first else [state.best, state.first]
+        return any(proves_unbounded(tools, each and postsolve.inward(each.x)) for each in solutions)
