@@ -9,20 +9,16 @@ import pyscipopt
 from pyscipopt.scip import ExprCons
 
 from cutclient.bnb.incumbent import Incumbent
-from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import TREE
-from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.bnb.splitting import Origin, Pseudocosts, blind_split
 from cutclient.bnb.turns import finish
-from cutclient.libscip.control import transformed_objective
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
 from cutclient.modelling.to_scip import or_none
 from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guarded, local_bounds
 from cutclient.scip.meter import WorkMeter
 from cutclient.scip.pacing import Pacing
-from cutclient.scip.tuning import WITHOUT_LPS
 from cutserver import costs
 from cutserver.arrays import Floats, as_bound
 from cutserver.model.program import TOLERANCE
@@ -51,17 +47,8 @@ _SETTINGS = {
 class Terms(pyscipopt.Conshdlr):
     """Solutions go to the incumbent, which checks them against the model; SCIP learns only their value."""
 
-    def __init__(
-        self,
-        oracle: Oracle,
-        incumbent: Incumbent,
-        semidefinite: SemidefiniteBounder | None,
-        root: TreeNode,
-        pause: Callable[[float], None],
-    ) -> None:
-        """With `semidefinite`, SCIP solves no LP, and the tree goes on from that bound at `root`. `pause` is called now
-        and then with the deterministic time that has passed."""
-        self._semidefinite, self._waiting = semidefinite, {1: root}  # by node number: what its parent left
+    def __init__(self, oracle: Oracle, incumbent: Incumbent, pause: Callable[[float], None]) -> None:
+        """`pause` is called now and then, with the deterministic time that has passed."""
         self._oracle, self._lifted, self._incumbent, self._pause = oracle, oracle.lifted, incumbent, pause
         self.error: BaseException | None = None
         self.closed_bound = math.inf  # the least bound of the nodes that this handler closed
@@ -76,7 +63,7 @@ class Terms(pyscipopt.Conshdlr):
     def install(self, model: Any) -> None:
         oracle, lifted, rows = self._oracle, self._lifted, self._lifted.problem.rows
         model.hideOutput()
-        model.setParams(_SETTINGS | (WITHOUT_LPS if self._semidefinite else {}))
+        model.setParams(_SETTINGS)
         self._originals = [
             model.addVar(
                 f"c{column}",
@@ -165,7 +152,7 @@ class Terms(pyscipopt.Conshdlr):
     def _visit(self) -> None:
         """Note a new node, and tell SCIP of a better solution's value."""
         self._meter.add(costs.CUT_CALL)
-        if work := self._meter.take(self.model, at_least=0.0 if self._semidefinite else _BETWEEN_PAUSES):
+        if work := self._meter.take(self.model, at_least=_BETWEEN_PAUSES):
             self._pause(work)
         if (node := self.model.getCurrentNode().getNumber()) != self._node:
             self._node, self._enforcements = node, 0
@@ -185,8 +172,6 @@ class Terms(pyscipopt.Conshdlr):
         model, incumbent = self.model, self._incumbent
         self._visit()
         lower, upper = local_bounds(self._variables)
-        if self._semidefinite:
-            return self._enforce_by_the_matrix(self._semidefinite, lower, upper)
         solved = has_lp and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
         point = np.clip(self._native.current_values(), np.maximum(lower, -1e15), np.minimum(upper, 1e15))
         value = float(self._lifted.cost @ point + self._lifted.offset) if solved else -math.inf
@@ -209,28 +194,6 @@ class Terms(pyscipopt.Conshdlr):
         if self._abandoned > TREE.most_abandoned:
             model.interruptSolve()
         return RESULT.CUTOFF
-
-    def _enforce_by_the_matrix(self, semidefinite: SemidefiniteBounder, lower: Floats, upper: Floats) -> Any:
-        model, oracle = self.model, self._oracle
-        parent = self._waiting.pop(self._node)
-        node = TreeNode(lower, upper, parent.bound, 1, warm_start=parent.warm_start)
-        if node.bound < self._incumbent.cutoff:
-            finish(semidefinite.bound(node))
-        choices = [*zip(node.advice.column.tolist(), node.advice.value.tolist(), strict=True)]
-        choices = [(column, at) for column, at in choices if upper[column] - lower[column] > 1e-8 * max(abs(at), 1.0)]
-        choice = choices[0] if choices else blind_split(*local_bounds(self._variables), oracle.splittable)
-        if node.bound >= self._incumbent.cutoff or choice is None:
-            self.closed_bound = min(self.closed_bound, node.bound)
-            return RESULT.CUTOFF
-        if node.bound > -math.inf:
-            model.updateNodeLowerbound(model.getCurrentNode(), transformed_objective(handle(model), node.bound))
-        column, at = choice
-        for child in model.branchVarVal(
-            self._variables[column], math.floor(at) + 0.5 if oracle.integer[column] else at
-        ):
-            if child:
-                self._waiting[child.getNumber()] = node
-        return RESULT.BRANCHED
 
     def _branch(self, point: Floats, lower: Floats, upper: Floats, value: float) -> bool:
         model = self.model

@@ -1,7 +1,6 @@
 """The original problem of a PySCIPOpt model, as a program."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from cutserver.arrays import as_bound
 from cutserver.clock import Clock
 from cutserver.model.dag import ONE, Dag, Linear, combine
 from cutserver.model.program import Indicator, OrderedSet, Program
+from cutserver.model.reading.nl_operators import MACROS
 from cutserver.model.reading.prefix import Token, assemble
 from cutserver.operators import FUNCTIONS
 
@@ -77,7 +77,7 @@ class _Converter:
         kind, dag = constraints.kind_of(constraint), self._dag
         if kind == "nonlinear":
             self._pending = [expressions.root_of(constraint)]
-            body = assemble(dag, self._token, {"signpower": _signed_power})
+            body = assemble(dag, self._token, {"signpower": lambda dag, each: MACROS["signpow"](dag, each[::-1])})
             self._rows.append((dag.sum(body), *constraints.sides_of(self._handle, constraint)))
             return
         if kind not in KINDS:
@@ -142,8 +142,3 @@ class _Converter:
         if part.kind in FUNCTIONS and FUNCTIONS[part.kind].slope:
             return part.kind, (1, 0.0)
         raise ModelError(f"the model uses the operator {part.kind!r}, which cannot be solved here")
-
-
-def _signed_power(dag: Dag, operands: Sequence[Linear]) -> Linear:
-    exponent, base = operands
-    return dag.apply("product", [base, dag.apply("power", [dag.apply("abs", [base])], exponent[ONE] - 1.0)])

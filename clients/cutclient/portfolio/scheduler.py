@@ -7,6 +7,7 @@ No worker ends a solve. That is over when the shared state has a status, or when
 import bisect
 import math
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from cutclient.portfolio.state import Proof, SharedState
@@ -55,9 +56,9 @@ class Scheduler:
                 self._give_a_turn(account)
 
     def close(self) -> None:
-        for account in self._accounts:
-            if account.steps:
-                account.steps.close()
+        with ExitStack() as stack:  # even if one raises
+            for steps in filter(None, (account.steps for account in self._accounts)):
+                stack.callback(steps.close)
 
     def _joined(self) -> list[_Account]:
         return [account for account in self._accounts if account.has_joined]

@@ -48,6 +48,7 @@ class Hint(NamedTuple):
     point: Floats
     box: Callable[[], tuple[Floats, Floats]]
     is_promising: bool = False
+    is_certified: bool = True  # like a proof, for its box
 
 
 class Tally(NamedTuple):

@@ -17,8 +17,9 @@ _FARTHEST = 1e9  # of a suggested value
 
 
 class View:
-    def __init__(self, state: SharedState, postsolve: Postsolve, source: str) -> None:
-        self.state, self.postsolve, self.source = state, postsolve, source
+    def __init__(self, state: SharedState, postsolve: Postsolve, source: str, is_certified: bool = True) -> None:
+        """Unless it `is_certified`, its bounds and boxes rest on SCIP's tolerances."""
+        self.state, self.postsolve, self.source, self.is_certified = state, postsolve, source, is_certified
         self.program, self.units = postsolve.program, postsolve.objective_units
         self.box: Callable[[], Box] = lambda: (self.program.lower, self.program.upper)  # for its hints
         self._relaxed_value = self._relaxed_cutoff = math.inf  # of a solution on the wrong side of a jump
@@ -49,7 +50,7 @@ class View:
         return self.state.offer(self.postsolve.outward(x), self.source)
 
     def suggest(self, point: Floats, is_promising: bool = False) -> None:
-        self.state.hint = Hint(self.postsolve.unscaled(point), self._outward_box, is_promising)
+        self.state.hint = Hint(self.postsolve.unscaled(point), self._outward_box, is_promising, self.is_certified)
 
     def start(self, is_new: bool) -> Start:
         """For a heuristic, from the latest hint."""
@@ -58,10 +59,10 @@ class View:
         box = cache(lambda: postsolve.inward_box(hint.box()))
         return Start(point, box, is_new and hint.is_promising, self.best, self.value)
 
-    def prove(self, bound: float, is_certified: bool = True, resolution: float = 0.0) -> None:
+    def prove(self, bound: float, resolution: float = 0.0) -> None:
         if not self.postsolve.is_restriction:
-            bound = self.units.outward(min(bound, self.value) if is_certified else bound)
-            self.state.prove(self.source, Proof(bound, is_certified, resolution))
+            bound = self.units.outward(min(bound, self.value) if self.is_certified else bound)
+            self.state.prove(self.source, Proof(bound, self.is_certified, resolution))
 
     def count(self, nodes: int, root_bound: float, cuts: Mapping[str, int]) -> None:
         self.state.count(self.source, Tally(nodes, self.units.outward(root_bound), cuts))

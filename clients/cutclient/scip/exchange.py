@@ -71,7 +71,7 @@ class Exchange:
                 self.refused = x
         bound = self._sense * as_bound(model.getDualbound())
         if bound < math.inf:
-            self.view.prove(-math.inf if self.doubt else bound, is_certified=False, resolution=resolution)
+            self.view.prove(-math.inf if self.doubt else bound, resolution)
 
     def suggest(self) -> None:
         if self._model.getStage() == SCIP_STAGE.SOLVING and self._model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:

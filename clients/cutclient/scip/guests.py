@@ -36,7 +36,7 @@ class Guests:
             SharedState(written, Gap.of(self.presolver), clock),
             has_bounders and self.binds,
         )
-        view = View(self._state, Postsolve.identity(self.presolver.folding, written), _HOST.name)
+        view = View(self._state, Postsolve.identity(self.presolver.folding, written), _HOST.name, is_certified=False)
         self.exchange = Exchange(model, variables, view, is_hosts=True)
         self._pruning = Pruning(model, self.exchange, self.presolver)
         self._limits: list[float] = []
@@ -63,7 +63,9 @@ class Guests:
     def _pass_the_bound_on(self) -> None:
         """One that is only within the gap goes to the open nodes, so that SCIP stops and reports just that bound."""
         model = self._model
-        bound = max((proof.bound for proof in self._state.proofs.values() if proof.is_certified), default=-math.inf)
+        bound = max(
+            (proof.bound for name, proof in self._state.proofs.items() if name != _HOST.name), default=-math.inf
+        )
         if self.exchange.best_value == math.inf or bound <= self._raised_to:
             return
         self.is_settled = bound >= self._pruning.cutoff(within_gap=False)

@@ -38,18 +38,18 @@ class Admm:
         matrix, lower, upper, _, face, _ = lifting.constraints
         stride = matrix.data / self._weight[matrix.indices]
         self.sides = Polyhedron(
-            matrix.indptr.astype(np.int64),
-            matrix.indices.astype(np.int64),
-            matrix.data.astype(float),
-            stride.astype(float),
-            np.bincount(owners(matrix.indptr), matrix.data * stride, len(lower)).astype(float) + 1e-300,
-            lower,
-            upper,
-            np.zeros(len(lower)),
-            lifting.two_valued,
-            np.zeros(order),
-            np.zeros((0, 4), np.int32),
-            np.zeros(0),
+            start=matrix.indptr.astype(np.int64),
+            place=matrix.indices.astype(np.int64),
+            coefficient=matrix.data.astype(float),
+            stride=stride.astype(float),
+            curvature=np.bincount(owners(matrix.indptr), matrix.data * stride, len(lower)).astype(float) + 1e-300,
+            lower=lower,
+            upper=upper,
+            on_rows=np.zeros(len(lower)),
+            two_valued=lifting.two_valued,
+            on_diagonal=np.zeros(order),
+            triangles=np.zeros((0, 4), np.int32),
+            on_triangles=np.zeros(0),
         )
         self.basis: Floats | None = None  # of the face
         if len(face):

@@ -1,1 +1,1 @@
-"""Bound tightening through terms and rows."""
+"""Feasibility-based bound tightening (FBBT) through terms and rows."""

@@ -11,7 +11,7 @@ from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import TREE
 from cutclient.bnb.pool import CutPool
 from cutclient.bnb.root import solve_root
-from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
+from cutclient.bnb.semidefinite import goes_first, is_worth_trying
 from cutclient.conshdlr.handler import DUAL_TOLERANCE, Terms
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.solvers.tree import TreeWorker, open_oracle
@@ -27,9 +27,14 @@ _UNTRUSTED_NODES = 200
 
 class HandlerWorker(TreeWorker):
     def run(self, state: SharedState) -> Steps:
-        """It first bounds the factors as `bnb` does, since SCIP's own means cannot see the terms."""
+        """It first bounds the factors as `bnb` does, since SCIP's own means cannot see the terms.
+
+        Where the semidefinite bound leads, SCIP would solve no LP, so the model is left to the tree in reserve.
+        """
         view = View(state, self.form(), self.name)
         with closing((yield from open_oracle(view, self.start, self.settings))) as oracle:
+            if is_worth_trying(oracle.lifted, oracle.service, self.settings.families) and goes_first(oracle.lifted):
+                return
             root, hint = TreeNode(oracle.lower.copy(), oracle.upper.copy()), state.hint
             view.box = lambda: (root.lower, root.upper)
             steps = solve_root(root, oracle, Bounder(oracle, view, CutPool()), view, _ROOT_ROUNDS)
@@ -44,12 +49,12 @@ class HandlerWorker(TreeWorker):
                 semidefinite = end.value
             view.prove(root.bound)
             view.count(1, root.bound, oracle.cuts)
-            if root.bound < view.cutoff:
-                yield from self._search(view, oracle, root, semidefinite)
+            if root.bound < view.cutoff and not semidefinite:
+                yield from self._search(view, oracle, root)
 
-    def _search(self, view: View, oracle: Oracle, root: TreeNode, semidefinite: SemidefiniteBounder | None) -> Steps:
+    def _search(self, view: View, oracle: Oracle, root: TreeNode) -> Steps:
         """SCIP is never given a solution, so a search that it completes ends "infeasible"."""
-        model, is_trusted = pyscipopt.Model(), semidefinite is not None or _is_tame(oracle, view.value)
+        model, is_trusted = pyscipopt.Model(), _is_tame(oracle, view.value)
 
         def publish() -> None:
             is_complete = model.getStatus() == "infeasible"
@@ -60,7 +65,7 @@ class HandlerWorker(TreeWorker):
                 model.interruptSolve()
 
         search = ScipSearch(model, view.state, self.settings.node_limit, publish)
-        handler = Terms(oracle, view, semidefinite, root, search.pause)
+        handler = Terms(oracle, view, search.pause)
         handler.install(model)
         if not is_trusted:
             model.setParam("limits/nodes", _UNTRUSTED_NODES)

@@ -41,7 +41,9 @@ class ScipWorker:
         return self._attachment is None or self._attachment.shape.is_dense or self._attachment.is_without_lps
 
     def run(self, state: SharedState) -> Steps:
-        self._view = view = View(state, self.presolver.presolve(True, self.is_restriction), self.name)
+        self._view = view = View(
+            state, self.presolver.presolve(True, self.is_restriction), self.name, is_certified=False
+        )
         if doubt := beyond_scip(view.program):
             state.reason = doubt
             return
@@ -75,6 +77,8 @@ class ScipWorker:
 
     def _take_the_last_word(self, search: ScipSearch) -> None:
         view, state, said = self._view, self._view.state, self._model.getStatus()
+        if search.failure or said in ("infeasible", "unbounded", "inforunbd") or self._exchange.doubt:
+            view.box = lambda: (view.program.lower, view.program.upper)  # Its own is in doubt too.
         if search.failure or said in ("unbounded", "inforunbd"):
             view.prove(-math.inf)
             view.count(0, -math.inf, {})
@@ -84,7 +88,7 @@ class ScipWorker:
             return
         self._publish()
         if said == "infeasible":
-            view.prove(math.inf, is_certified=False)
+            view.prove(math.inf)
             return
         if (x := self._exchange.refused) is not None and self._exchange.best_value < state.cutoff:
             self._repair(x)

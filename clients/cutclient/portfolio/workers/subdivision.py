@@ -28,7 +28,7 @@ class SubdivisionWorker:
     def run(self, state: SharedState) -> Steps:
         if len(state.model.dag.vertices) > _MOST_VERTICES:
             return
-        view, admitted = View(state, self._presolver.core, self.name), None
+        view, admitted = View(state, self._presolver.core, self.name, state.hint.is_certified), None
         if not (boxes := self._begin(view)):
             return
         for step in itertools.count(1):
@@ -42,7 +42,7 @@ class SubdivisionWorker:
             if state.best is not admitted and (best := view.best) is not None and boxes.admits(best):
                 admitted = state.best
             if admitted and admitted is state.best and boxes.bound < math.inf:
-                view.prove(boxes.bound)
+                view.prove(min(boxes.bound, view.value))
             if boxes.is_stuck or boxes.bound >= view.cutoff:
                 return
             yield None
