@@ -36,6 +36,10 @@ class Clock:
             return "interrupted"
         return "time_limit" if self.seconds_left == 0.0 else None
 
+    def allow(self, share: float, seconds_left: float) -> None:
+        """Start again, with a share of another clock's time. Its last second is not divided."""
+        self.began, self.time_limit = time.perf_counter(), max(share * seconds_left, min(seconds_left, 1.0))
+
     def charge(self, work: float) -> None:
         self.work += work
 

@@ -27,9 +27,10 @@ _SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, a
 
 class Oracle:
     def __init__(
-        self, lifted: Lifted, service: Service, clock: Clock, settings: TreeSettings, known: Floats | None
+        self, lifted: Lifted, service: Service, clock: Clock, settings: TreeSettings, known: Floats | None, waits: Clock
     ) -> None:
-        """`known` is a solution that nothing may exclude, for debugging."""
+        """`known` is a solution that nothing may exclude, for debugging. `waits` limits those for the service."""
+        self._waits = waits
         self.lifted, self.service, self.clock, self.settings = lifted, service, clock, settings
         self.cuts: Counter[str] = Counter()  # by family
         problem, self.debug = lifted.problem, DebugSolution(lifted, known)
@@ -54,7 +55,7 @@ class Oracle:
     def open_beside(self, problem: Problem, options: Options) -> Separator:
         """Another problem on the same service, which is closed with this one."""
         self._opened.append(self.service.open(problem, options))
-        self._opened[-1]._limit_waits(self.clock)
+        self._opened[-1]._limit_waits(self._waits)
         return self._opened[-1]
 
     def close(self) -> None:

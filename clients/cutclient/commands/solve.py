@@ -73,7 +73,7 @@ def solve(
     from cutclient.connection.connect import connect
     from cutclient.connection.interface import Service
     from cutclient.connection.recording import Recorder
-    from cutclient.connection.starting import Start
+    from cutclient.connection.starting import LazyService
     from cutclient.libscip.redirect import redirected
     from cutclient.portfolio.solve import Job
     from cutclient.portfolio.watchdog import is_overrunning
@@ -102,10 +102,10 @@ def solve(
         def recorded(service: Service) -> Service:
             return stack.enter_context(Recorder(service, record)) if record else service
 
-        start = Start(None, recorded)
+        start = LazyService(None, recorded)
         if solver != "scip-alone" and server:
             security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
-            start = Start(recorded(stack.enter_context(connect(server, timeout=job.timeout, **security))))
+            start = LazyService(recorded(stack.enter_context(connect(server, timeout=job.timeout, **security))))
         elif solver != "scip-alone" and record:
             start.poll()  # An easy model would never load the engine, and so leave no recording.
         stack.enter_context(redirected(1, 2))  # SCIP's LP solver can print there.

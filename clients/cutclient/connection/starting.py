@@ -10,17 +10,17 @@ from cutclient.connection.interface import Service
 _shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary()  # one connection for each address
 
 
-class Start:
+class LazyService:
     def __init__(self, server: Service | str | None, wrap: Callable[[Service], Service] = lambda each: each) -> None:
         """`wrap` is applied to the engine of this process, once that has been loaded."""
-        self._wrap, self.is_compiling = wrap, False
+        self._wrap, self.is_given, self.is_compiling = wrap, server is not None, False
         self._address = server if isinstance(server, str) else None
         self._service = server if isinstance(server, Service) else None
 
-    def is_instant(self) -> bool:
-        """Whether `poll` costs next to nothing: the engine has been loaded already, or runs elsewhere."""
+    def is_loaded(self) -> bool:
+        """Whether this process has its own engine already, so that `poll` costs next to nothing."""
         embedded = sys.modules.get("cutclient.connection.embedded")
-        return bool(self._service or self._address or (embedded and embedded.is_loaded()))
+        return bool(embedded and embedded.is_loaded())
 
     def reach(self) -> None:
         """Fail now if the address is wrong."""

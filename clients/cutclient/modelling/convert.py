@@ -11,6 +11,7 @@ from cutserver.arrays import as_bound
 from cutserver.errors import ModelError
 from cutserver.model.dag import ONE, Dag, Linear, add_into
 from cutserver.model.program import Indicator, OrderedSet, Program
+from cutserver.model.ties import apply_as_typed
 
 
 def program_of(model: Model) -> Program:
@@ -74,7 +75,7 @@ def _absorb(dag: Dag, roots: Sequence[Expression], variables: Sequence[Variable]
                 linear = {dag.sum(linear): 1.0}
         else:
             operands = [done[id(operand)] for operand in expression._operands]
-            linear = dag.apply(expression._kind, operands, expression._constant)
+            linear = apply_as_typed(dag, expression._kind, operands, expression._constant)
         done[id(expression)] = linear
     return [dag.sum(done[id(root)]) for root in roots]
 

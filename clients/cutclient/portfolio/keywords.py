@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cutclient.connection.connect import connect
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.errors import ModelError
 from cutclient.portfolio.outcome import Outcome
 from cutclient.portfolio.solve import Job
@@ -63,12 +63,12 @@ def solve_with(path: Path, keywords: Mapping[str, Any], progress: Progress | Non
     solver, server = options.get("solver", "scip"), options.get("server")
     job = Job(path, solver, **{name: options[name] for name in _SETTINGS if name in options})
     if not server or solver == "scip-alone":
-        return job.run(Start(None), progress)
+        return job.run(LazyService(None), progress)
     security = {name: options[name] for name in _SECURITY if name in options}
     if token_file := security.pop("token_file", None):
         security["token"] = read_text(token_file).strip()
     with connect(server, timeout=job.timeout, **security) as service:
-        return job.run(Start(service), progress)
+        return job.run(LazyService(service), progress)
 
 
 def summary(outcome: Outcome) -> str:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.solvers.conshdlr import HandlerWorker
 from cutclient.portfolio.solvers.scip import ScipWorker
@@ -16,7 +16,7 @@ SOLVERS = ("scip", "scip-conshdlr", "bnb", "scip-alone")
 _LARGEST = 10_000  # vertices; on a larger model, lifting and one LP would take much from SCIP
 
 
-def lineup(solver: str, presolver: Presolver, start: Start, settings: Settings, clock: Clock) -> list[Worker]:
+def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Settings, clock: Clock) -> list[Worker]:
     model, with_scip = presolver.model, solver in ("scip", "scip-alone")
     is_linear = all(model.is_linear) and model.is_affine(model.objective)
 
@@ -32,7 +32,7 @@ def lineup(solver: str, presolver: Presolver, start: Start, settings: Settings, 
     leader = scip(solver, ROLES.leader)
     workers: list[Worker]
     if with_scip:
-        workers = [leader, tree(second_tree)] if solver == "scip" else [leader]
+        workers = [leader, tree(second_tree, is_beside_scip=True)] if solver == "scip" else [leader]
     elif solver == "bnb":
         workers = [tree(lambda: ROLES.leader)]
     else:

@@ -1,7 +1,8 @@
 """The scheduler: it gives out deterministic time by what each worker has lately gained.
 
 Every worker earns its share of all the work that is done, and pays for its own. The one with most credit goes next.
-No worker ends a solve. That is over when the shared state has a status, or when no worker that proves is left.
+A solve is over when the shared state has a status, or when no worker that proves is left. Workers only report to that
+state. An exception of theirs passes through here to the caller.
 """
 
 import bisect

@@ -12,7 +12,7 @@ import numpy as np
 
 from cutclient.connection.connect import connect
 from cutclient.connection.interface import Service
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.modelling.build import Model
 from cutclient.modelling.convert import program_of
 from cutclient.modelling.formats import read_program, without_collections
@@ -44,9 +44,9 @@ def solve(
     """Solve a model, or the one in a file. `server` is an address or a connection; None is embedded."""
     job = Job(model, solver, **settings)
     if not isinstance(server, str) or solver == "scip-alone":
-        return job.run(Start(None if isinstance(server, str) else server), progress)
+        return job.run(LazyService(None if isinstance(server, str) else server), progress)
     with connect(server, timeout=job.timeout) as service:
-        return job.run(Start(service), progress)
+        return job.run(LazyService(service), progress)
 
 
 class Job:
@@ -66,7 +66,7 @@ class Job:
                 lambda: program_of(model) if isinstance(model, Model) else read_program(Path(model), reading)
             )
 
-    def run(self, start: Start, progress: Progress | None) -> Outcome:
+    def run(self, start: LazyService, progress: Progress | None) -> Outcome:
         if self.program is None:
             return Outcome(Status.TIME_LIMIT.value, seconds=self._clock.seconds)
         watchdog, trouble = Watchdog(self._clock), None
@@ -84,7 +84,7 @@ class Job:
             warnings.warn(trouble, RuntimeWarning, stacklevel=3)
         return outcome
 
-    def _search(self, state: SharedState, start: Start) -> None:
+    def _search(self, state: SharedState, start: LazyService) -> None:
         settings, model = self._settings, state.model
         with without_collections():
             # A debug solution, and the messages about it, are in the model's own units.

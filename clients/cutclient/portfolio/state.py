@@ -1,5 +1,6 @@
-"""The shared state of a solve. It alone checks solutions, tests the gap, and turns what is known into a status.
+"""The shared state of a solve. It alone accepts solutions, tests the gap, and turns what is known into a status.
 
+A worker may screen its points first, but only `offer` makes one a solution.
 Everything here is in the model's own variables and units, with the objective minimised.
 """
 
@@ -93,7 +94,7 @@ class SharedState:
         self.proofs = self.proofs | {source: Proof(-math.inf) if source in self._refuted else proof}
 
     def end(self, status: Status) -> None:
-        """With what no bound can show: a ray that was checked, or a limit on nodes."""
+        """With what no bound can show: a checked ray, `scip-alone`'s word for one, or a limit that a tree has met."""
         self._ending = status
 
     def count(self, source: str, tally: Tally) -> None:

@@ -37,7 +37,7 @@ class View:
         return self.state.best and self.postsolve.inward(self.state.best.x)
 
     def offer(self, point: Floats, tolerance: float = 0.9 * TOLERANCE, clips: bool = True) -> bool:
-        """Its variables are moved into their bounds and rounded. They must hold in this program, too."""
+        """Its integers are rounded, and with `clips` it is moved into its bounds. It must hold in this program too."""
         program = self.program
         x = point[: len(program.lower)]
         x = program.rounded(x.clip(program.lower, program.upper) if clips else x)

@@ -7,7 +7,7 @@ from typing import Any
 import pyscipopt
 
 from cutclient.connection.interface import Service
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.errors import ModelError
 from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment, Membership
@@ -39,10 +39,12 @@ def strengthen(model: Any, server: Service | str | None = None, *, families: Ite
     except ModelError as error:
         warnings.warn(f"cutserver leaves SCIP alone: {error}", RuntimeWarning, stacklevel=2)
         return Report(failure=str(error))
-    return attach(model, Start(server), families).report
+    return attach(model, LazyService(server), families).report
 
 
-def attach(model: Any, start: Start, families: Iterable[Family | str], member: Membership | None = None) -> Attachment:
+def attach(
+    model: Any, start: LazyService, families: Iterable[Family | str], member: Membership | None = None
+) -> Attachment:
     attachment = Attachment(model, start, families, member)
     shape = shape_of(attachment.scip) if model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM else Shape()
     if shape.has_products:

@@ -13,7 +13,7 @@ import numpy as np
 import pyscipopt
 
 from cutclient.connection.interface import Separator, Service
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.libscip import control
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
@@ -47,11 +47,13 @@ class Membership(NamedTuple):
     exchange: "Exchange"
     presolver: "Presolver"
     pause: Callable[[float], None]
-    binds: bool = True  # every solution must satisfy all of the model's constraints
+    all_rows_bind: bool = True  # every solution must satisfy all of the model's constraints
 
 
 class Attachment:
-    def __init__(self, model: Any, start: Start, families: Iterable[Family | str], member: Membership | None) -> None:
+    def __init__(
+        self, model: Any, start: LazyService, families: Iterable[Family | str], member: Membership | None
+    ) -> None:
         self.model, self.scip = weakref.proxy(model), handle(model)
         self.families = Options(families=families).families
         self._start, self._tuning, self.member = start, Tuning(self.model), member
@@ -70,7 +72,7 @@ class Attachment:
         self._is_unreadable = self.is_without_lps = False
 
     def adapt_to(self, shape: Shape) -> None:
-        """At the call, and again as each solve begins: the model may have been built or changed in between."""
+        """At the call, and from the separator's `sepainit` as each solve begins: the model may have changed since."""
         self.shape, self.meter, self._guests, self._is_unreadable = shape, WorkMeter(), None, False
         self.error, self.report.failure = None, self.shape.obstacle
         self.bring_back_lps()
@@ -88,8 +90,8 @@ class Attachment:
         self._tuning.apply(wanted_for(self.shape))
         self.is_without_lps = False
 
-    def portfolio(self) -> "Membership | Guests | None":
-        """None if a program cannot hold the model. It is made on first use, and an easy model never needs it."""
+    def partners(self) -> "Membership | Guests | None":
+        """The other workers, or None if a program cannot hold the model. An easy model never asks for them."""
         if not (self.member or self._guests or self._is_unreadable):
             with self._starting_up():
                 from cutclient.scip.guests import Guests
@@ -109,22 +111,24 @@ class Attachment:
     def meet(self, has_point: bool = False) -> None:
         """Tell the other workers what SCIP has, let them have their turns, and take what they have found."""
         work = self.meter.take(self.model)
-        if portfolio := self.portfolio():
-            portfolio.exchange.publish()
+        if partners := self.partners():
+            partners.exchange.publish()
             if has_point:
-                portfolio.exchange.suggest()
-            if isinstance(portfolio, Membership):
-                portfolio.pause(work)
-                portfolio.exchange.fetch()
+                partners.exchange.suggest()
+            if isinstance(partners, Membership):
+                partners.pause(work)
+                partners.exchange.fetch()
             else:
                 with np.errstate(all="ignore"):
-                    self.report.solutions += portfolio.take_turns(work)
+                    self.report.solutions += partners.take_turns(work)
 
     def service(self, is_urgent: bool = False) -> Service | None:
         """None while it is not yet worth starting, or is still starting."""
-        if self._start.is_instant():
+        if self._start.is_given:
             return self._start.poll()
-        if not is_urgent and self.meter.total < _WORTH_THE_ENGINE:
+        # `solve` repeats exactly, so there it must not matter whether an earlier solve has loaded the engine.
+        wait = _FIRST_MEETING if self.member else 0.0 if self._start.is_loaded() else _WORTH_THE_ENGINE
+        if not is_urgent and self.meter.total < wait:
             return None
         with self._starting_up():
             return self._start.poll()
@@ -147,9 +151,8 @@ class Attachment:
             for separator in previous._separators if previous else ():
                 separator.close()
             _latest.attachment = weakref.ref(self)
-        began = self.clock.began = time.perf_counter()
-        left = self.model.getParam("limits/time") - self.model.getSolvingTime()
-        self.clock.time_limit, self.clock.interrupted = max(share * left, min(left, 1.0)), False
+        self.clock.allow(share, self.model.getParam("limits/time") - self.model.getSolvingTime())
+        began, self.clock.interrupted = self.clock.began, False
         try:
             yield
         except Stop as stop:

@@ -56,9 +56,9 @@ class BigM(Plugin, pyscipopt.Conshdlr):
     def _culprits(self, solution: Any) -> list[tuple[int, float]]:
         """The integers of the rows that fail once those are rounded, each with a value at which to split it."""
         with self.attachment.at_work():
-            if not (portfolio := self.attachment.portfolio()):
+            if not ((partners := self.attachment.partners()) and partners.all_rows_bind):
                 return []
-            program, variables = portfolio.exchange.view.program, portfolio.exchange.variables
+            program, variables = partners.exchange.view.program, partners.exchange.variables
             x = self._values(solution, variables[: len(program.lower)])
             off = np.abs(x - (whole := program.rounded(x)))
             before, after = (program.row_violations(whole, program.tape.values(at)[1:]) for at in (x, whole))

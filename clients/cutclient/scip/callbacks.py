@@ -16,6 +16,7 @@ from cutserver.result import Cuts, Result
 NAME = "cutserver"  # of each of our plugins
 BIG_M = f"{NAME}-big-m"  # our constraint handler
 RESULT = pyscipopt.SCIP_RESULT
+_MOST_BITS = 4  # a separator's coefficients stay below 16
 
 
 def guarded(fallback: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -92,8 +93,20 @@ def as_scip_keeps_them(cuts: Cuts, box: Callable[[bool], tuple[Floats, Floats]],
     )
 
 
+def scaled_down(cuts: Cuts) -> Cuts:
+    """The LP lets a dual have the wrong sign by 1e-7, and a coefficient of 1e4 makes that outweigh a small cost.
+
+    So steep cuts are divided by a power of two, which is exact.
+    """
+    owner, largest = owners(cuts.start), np.zeros(len(cuts))
+    np.maximum.at(largest, owner, np.abs(cuts.coefficient))
+    shift = np.minimum(_MOST_BITS - np.frexp(largest)[1], 0)
+    return replace(cuts, coefficient=np.ldexp(cuts.coefficient, shift[owner]), upper=np.ldexp(cuts.upper, shift))
+
+
 def add_cuts(model: Any, variables: list[Any], native: Variables, cuts: Cuts, is_separator: bool, force: bool) -> bool:
     """Returns whether one proved the node infeasible."""
+    cuts = scaled_down(cuts) if is_separator else cuts  # One that enforces must keep the size of its violation.
     kept = as_scip_keeps_them(
         cuts, lambda local: (local_bounds if local else global_bounds)(variables), model.epsilon()
     )

@@ -25,20 +25,20 @@ class Exchange:
     """
 
     def __init__(
-        self, model: Any, variables: list[Any], view: View, added: Sequence[int] = (), is_hosts: bool = False
+        self, model: Any, variables: list[Any], view: View, added: Sequence[int] = (), is_the_users: bool = False
     ) -> None:
-        """If the model `is_hosts`, its user gets SCIP's own answer, and the state only follows that."""
-        self._model, self._scip, self.variables, self.view, self._is_hosts = (
+        """If the model `is_the_users` own, that user gets SCIP's own answer, and the state only follows that."""
+        self._model, self._scip, self.variables, self.view, self._is_the_users = (
             model,
             handle(model),
             variables,
             view,
-            is_hosts,
+            is_the_users,
         )
         self._all = Variables(self._scip, [variable.ptr() for variable in variables])
         self._size, self._added = len(view.program.lower), Tape(view.program.dag, added)
         self._sense = -1.0 if model.getObjectiveSense() == "maximize" else 1.0
-        self._doubts, self._fetched = Doubts(view.program), view.state.best if is_hosts else None
+        self._doubts, self._fetched = Doubts(view.program), view.state.best if is_the_users else None
         self.best_value = math.inf  # of SCIP's best solution, as SCIP reckons it
         self.refused: Floats | None = None  # that solution, if it does not hold in the program
         self.doubt: str | None = None  # why SCIP's bound cannot be believed beside that solution
@@ -92,6 +92,6 @@ class Exchange:
     def _offer(self, x: Floats) -> bool:
         """Without slack in the variables that only carry the objective."""
         view, program = self.view, self.view.program
-        tolerance = REPORTED_TOLERANCE if self._is_hosts else TOLERANCE
+        tolerance = REPORTED_TOLERANCE if self._is_the_users else TOLERANCE
         tight = view.postsolve.inward(view.postsolve.outward(x.clip(program.lower, program.upper)))
         return view.offer(tight, tolerance) or view.offer(x, tolerance) or view.offer(x, tolerance, clips=False)

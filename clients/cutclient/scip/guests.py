@@ -31,13 +31,13 @@ class Guests:
         if start:
             written.start = np.array([start.get(variable.ptr(), 0.0) for variable in variables])
         self._model, self.presolver = model, Presolver(written)
-        self.binds = all(map(constraints.binds_everywhere, constraints.originals(handle(model))))
+        self.all_rows_bind = all(map(constraints.binds_everywhere, constraints.originals(handle(model))))
         self._state, self._has_bounders = (
             SharedState(written, Gap.of(self.presolver), clock),
-            has_bounders and self.binds,
+            has_bounders and self.all_rows_bind,
         )
         view = View(self._state, Postsolve.identity(self.presolver.folding, written), _HOST.name, is_certified=False)
-        self.exchange = Exchange(model, variables, view, is_hosts=True)
+        self.exchange = Exchange(model, variables, view, is_the_users=True)
         self._pruning = Pruning(model, self.exchange, self.presolver)
         self._limits: list[float] = []
         self.is_settled = False  # SCIP's best solution is proved optimal, so every node may be cut off

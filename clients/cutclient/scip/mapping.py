@@ -34,8 +34,6 @@ class Mapping:
         curves = self._curves.table(taken={pointers[term[0]] for term in terms})
         ends = np.abs(global_bounds([self._known[pointer] for pointer in self._column]))
         self.widest = float(ends[np.isfinite(ends)].max(initial=0.0))  # of the terms' finite bounds
-        sizes = ends.max(axis=0, initial=0.0)
-        self.faintest = float(sizes[sizes > 0].min(initial=np.inf))  # the largest value of the term that stays least
         rows = self._rows(model) + self._sum_rows() if terms else []
         self.variables = [self._known[pointer] for pointer in self._column]
         self.native = Variables(scip, list(self._column))

@@ -29,13 +29,13 @@ class SemidefiniteTree:
     @classmethod
     def of(cls, attachment: Attachment, service: Service) -> "SemidefiniteTree | None":
         """None if the bound is not for this model."""
-        portfolio = attachment.portfolio()
-        if not (portfolio and portfolio.binds) or portfolio.presolver.model.has_jumps:
+        partners = attachment.partners()
+        if not (partners and partners.all_rows_bind) or partners.presolver.model.has_jumps:
             return None
-        lifted = Lifted(portfolio.presolver.core.program, clock=attachment.clock)
+        lifted = Lifted(partners.presolver.core.program, clock=attachment.clock)
         is_for_it = semidefinite.is_worth_trying(lifted, service, attachment.families)
         is_for_it = is_for_it and semidefinite.splits_all_integers(lifted)
-        return cls(attachment, service, portfolio.exchange, portfolio.presolver, lifted) if is_for_it else None
+        return cls(attachment, service, partners.exchange, partners.presolver, lifted) if is_for_it else None
 
     def __init__(
         self, attachment: Attachment, service: Service, exchange: Exchange, presolver: Presolver, lifted: Lifted

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _PRIORITY = -1000  # after the constraint handlers, so that McCormick's cuts come first
 _CUTS_A_ROUND = (50, 2000)  # between these, one a term
 _WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
-_FAINTEST = 1e-6  # a cut on a term that stays below this is so steep that the LP's tolerance on its dual hides a gain
 _RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
 _EFFICACY = 1e-4  # SCIP's own threshold
 _LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector", "envelope")
@@ -80,10 +79,6 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         self._mapping = Mapping(self.model, attachment.scip)
         if (problem := self._mapping.problem) and (widest := self._mapping.widest) > _WIDEST:
             attachment.report.failure = f"a term reaches {widest:.1e}, where cuts can lead SCIP's LP to a false verdict"
-        elif problem and mapping.faintest < _FAINTEST:
-            attachment.report.failure = (
-                f"a term stays below {mapping.faintest:.1e}, where cuts can lead SCIP's LP to a false verdict"
-            )
         elif problem:
             options = Options(
                 families=attachment.families or _LACKING,

@@ -11,6 +11,7 @@ import numpy as np
 
 from cutserver.model.dag import ONE, Dag, Linear, Vertex, combine
 from cutserver.model.presolve.draft import Cases, Draft, negated
+from cutserver.model.ties import rounding_in
 
 Guard = Linear | None  # 1 where a branch of an if-then-else is taken, else 0; None outside all branches
 
@@ -159,13 +160,13 @@ class Reformulation:
         return combine((0.5, a), (0.5, b), (-0.5, self._of("abs", (1.0, a), (-1.0, b))))
 
     def _floor(self, t: Linear) -> Linear:
-        if self._draft.is_whole(t):
-            return t
+        if self._draft.is_whole(rounded := t | {ONE: float(math.floor(t.get(ONE, 0.0)))}):
+            return rounded
         lower, upper = self._draft.range(t)
         whole = self._draft.variable(
             self._of("floor", (1.0, t)), float(np.floor(lower)), float(np.floor(upper)), integer=True
         )
-        self._draft.require(combine((1.0, t), (-1.0, whole)), 0.0, 1.0 - self._margin)
+        self._draft.require(combine((1.0, t), (-1.0, whole)), self._clearance(t, True), 1.0 - self._margin)
         return whole
 
     def _nonpositive(self, t: Linear) -> Linear:
@@ -173,9 +174,20 @@ class Reformulation:
         if upper <= 0 or lower > 0:
             return {ONE: float(upper <= 0)}
         holds = self._draft.binary(self._of("nonpositive", (1.0, t)))
-        self._draft.require_if(holds, t, -math.inf, 0.0)
-        self._draft.require_if(negated(holds), t, 1.0 if self._draft.is_whole(t) else self._margin, math.inf)
+        step = min((abs(weight) for number, weight in t.items() if weight and number != ONE), default=1.0)
+        for unit in (1.0, step):
+            steps = {number: weight / unit for number, weight in t.items()}
+            if self._draft.is_whole(steps := steps | {ONE: float(np.ceil(steps.get(ONE, 0.0)))}):
+                self._draft.require_if(holds, steps, -math.inf, 0.0)
+                self._draft.require_if(negated(holds), steps, 1.0, math.inf)
+                return holds
+        self._draft.require_if(holds, t, -math.inf, -self._clearance(t))
+        self._draft.require_if(negated(holds), t, self._margin, math.inf)
         return holds
+
+    def _clearance(self, t: Linear, is_floor: bool = False) -> float:
+        """A restriction keeps this far from the closed side of a jump, so that rounding cannot carry a point over."""
+        return 0.5 * rounding_in(self._draft.dag, t, is_floor) if self._margin else 0.0
 
     def _zero(self, t: Linear) -> Linear:
         return self._draft.times(self._nonpositive(t), self._nonpositive(combine((-1.0, t))))

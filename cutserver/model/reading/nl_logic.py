@@ -5,6 +5,7 @@ from functools import reduce
 
 from cutserver.model.dag import ONE, Dag, Linear, combine
 from cutserver.model.reading.prefix import Macro
+from cutserver.model.ties import apply_as_typed
 
 
 def _not(truth: Linear) -> Linear:
@@ -12,7 +13,7 @@ def _not(truth: Linear) -> Linear:
 
 
 def _difference(dag: Dag, kind: str, a: Linear, b: Linear) -> Linear:
-    return dag.apply(kind, [combine((1.0, a), (-1.0, b))])
+    return apply_as_typed(dag, kind, [combine((1.0, a), (-1.0, b))])
 
 
 _COMPARISONS: dict[str, Macro] = {

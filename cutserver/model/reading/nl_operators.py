@@ -7,6 +7,7 @@ from functools import reduce
 from cutserver.errors import ModelError
 from cutserver.model.dag import ONE, Dag, Linear, combine
 from cutserver.model.reading.prefix import Macro, Token
+from cutserver.model.ties import apply_as_typed
 
 _UNARY = {13: "floor", 14: "ceil", 15: "abs", 34: "not", 37: "tanh", 38: "tan", 40: "sinh", 41: "sin", 42: "log10"}
 _UNARY |= {43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin"}
@@ -48,7 +49,8 @@ MACROS: dict[str, Macro] = {
     "divide": lambda dag, each: dag.apply("product", [each[0], dag.apply("power", each[1:], -1.0)]),
     "less": lambda dag, each: dag.apply("max", [combine((1.0, each[0]), (-1.0, each[1])), {}]),
     "log10": lambda dag, each: combine((1.0 / math.log(10.0), dag.apply("log", each))),
-    "ceil": lambda dag, each: combine((-1.0, dag.apply("floor", [combine((-1.0, each[0]))]))),
+    "floor": lambda dag, each: apply_as_typed(dag, "floor", each),
+    "ceil": lambda dag, each: combine((-1.0, apply_as_typed(dag, "floor", [combine((-1.0, each[0]))]))),
     "least": _pairwise("min"),
     "greatest": _pairwise("max"),
     "logistic": _logistic,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import metamorphic
-from cutclient import Model, ModelError, exp, log, sin, solve, total
+from cutclient import Model, ModelError, exp, log, sin, solve, total, where
 from enumerated import KINDS, portfolio
 
 OURS = ("scip", "scip-conshdlr", "bnb")
@@ -177,3 +177,31 @@ def test_an_indicator_binds_a_very_narrow_variable(solver):
     model.add_indicator(on, x <= 0, value=False)
     model.minimize((1e7 * x - 3) ** 2 + 4 * on)
     assert solve(model, solver, time_limit=30).objective == pytest.approx(4, rel=2e-4)
+
+
+def test_a_steep_cut_does_not_outweigh_a_small_cost(embedded, recwarn):
+    assert [*metamorphic.claims(646, embedded), *metamorphic.claims(6710, embedded)] == [
+        (solver, "optimal", None) for solver in 2 * metamorphic.SOLVERS
+    ]
+    assert not recwarn.list
+
+
+TIES = {  # the least value of k, the objective, and its optimum
+    "a share that is free": (3, lambda k: k + where(k / 10 <= 0.3, 0, 100), 3),
+    "a share that pays": (3, lambda k: k + where(k / 10 <= 0.3, 100, 0), 4),
+    "an equal share": (2, lambda k: k + where(k / 10 == 0.3, 0, 100), 3),
+    "a full load": (49, lambda k: where(k / 49 >= 1, 100 + k, 0), 149),
+    "whole loads": (49, lambda k: k + 100 * np.floor(k / 49), 149),
+    "loads begun": (30, lambda k: 100 * np.ceil(k * 0.1) - k, 270),
+    "a discount": (162, lambda k: where(0.35 * k >= 63, 8 * k, 10 * k), 1440),
+}
+
+
+@pytest.mark.parametrize("solver", OURS)
+@pytest.mark.parametrize("name", TIES)
+def test_the_last_digit_decides_no_tie(name, solver, embedded):
+    (least, objective, optimum), model = TIES[name], Model()
+    model.minimize(objective(model.variable("k", least, least + 30, integer=name != "a discount")))
+    outcome = solve(model, solver, server=embedded, time_limit=20)
+    assert outcome.objective == pytest.approx(optimum, rel=1e-4) and outcome.bound <= optimum + 1e-6
+    assert outcome.status == "optimal" or name in ("whole loads", "loads begun")

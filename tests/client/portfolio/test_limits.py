@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cutclient import Model, solve
+from cutclient import Model, connect, sin, solve, total
 from cutclient.modelling.convert import program_of
+from cutclient.portfolio.solvers import tree
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.watchdog import Overrun, Watchdog, is_overrunning
 from cutserver.clock import Clock
 from cutserver.highs import new_highs, optimise
 from cutserver.model.dag import Dag
 from cutserver.model.presolve.folding import Folding
+from examples.server import LocalServer
 from models import branching_model
 
 REPORTED = Path(__file__).parents[2] / "data/reported"
@@ -139,3 +141,30 @@ def test_a_wait_for_the_kernels_ends_at_the_limit_and_says_what_to_do(tmp_path, 
     ]
     status, said = cold(tmp_path, REPORTED / "x_log_x.nl", *flags)
     assert (status, "cutserver --compile-only" in said) == ("time_limit", True)
+
+
+def waves(count):
+    model, weights = Model(), np.random.default_rng(1).normal(size=count)
+    x = model.variable("x", -2, 2, shape=count)
+    model.add([x[at] * x[at - 1] + x[at - 2] <= 1 for at in range(0, count, 3)])
+    terms = [sin(3 * x[at] + x[at - 1]) * x[at - 7] + weights[at] * x[at] * x[at - 5] for at in range(count)]
+    model.minimize(total(terms))
+    return model
+
+
+def test_scip_finishes_alone_when_the_second_tree_loses_the_server(monkeypatch):
+    with LocalServer() as server, connect(server.address, retry_seconds=0.2) as service:
+        search = tree.Search
+        monkeypatch.setattr(tree, "Search", lambda *arguments: (server.process.kill(), search(*arguments))[1])
+        with pytest.warns(RuntimeWarning) as warned:
+            outcome = solve(waves(11), server=service, time_limit=120)
+    assert any("the second tree has stopped" in str(each.message) for each in warned)
+    assert outcome.status == "optimal" and outcome.objective == pytest.approx(-34.2628, rel=2e-4)
+
+
+def test_the_first_solve_of_a_process_is_like_the_next():
+    code = "from test_limits import *\nfor _ in 'ab': o = solve(waves(8)); print(o.status, o.nodes, o.bound, o.cuts)"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path])}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
+    first, second = done.stdout.splitlines()
+    assert first == second and first.startswith("optimal") and "{}" not in first

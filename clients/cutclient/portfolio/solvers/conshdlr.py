@@ -32,7 +32,7 @@ class HandlerWorker(TreeWorker):
         Where the semidefinite bound leads, SCIP would solve no LP, so the model is left to the tree in reserve.
         """
         view = View(state, self.form(), self.name)
-        with closing((yield from open_oracle(view, self.start, self.settings))) as oracle:
+        with closing((yield from open_oracle(view, self.start, self.settings, state.clock))) as oracle:
             if is_worth_trying(oracle.lifted, oracle.service, self.settings.families) and goes_first(oracle.lifted):
                 return
             root, hint = TreeNode(oracle.lower.copy(), oracle.upper.copy()), state.hint

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-from cutclient.connection.starting import Start
+from cutclient.connection.starting import LazyService
 from cutclient.modelling.to_scip import to_scip
 from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.solvers.scip_search import ScipSearch
@@ -30,7 +30,7 @@ class ScipWorker:
     name: str
     presolver: Presolver
     is_restriction: bool
-    start: Start | None
+    start: LazyService | None
     settings: Settings
     role: Role
     _attachment: Attachment | None = None

@@ -1,0 +1,33 @@
+"""Ties in a model as it was typed. In doubles 3·(1/10) lies above 0.3, and 49·(1/49) below 1.
+
+A comparison or a floor would turn that last digit into another answer. So its operand is moved by a little more than
+rounding can explain, towards the side that a tie belongs to.
+"""
+
+from collections.abc import Sequence
+
+from cutserver.model.dag import ONE, Dag, Linear, combine
+
+_OF_THE_CONSTANT = 1e-13
+_OF_A_WEIGHT = 1e-10  # this covers the rounding in terms of up to 1e5 times that weight
+
+
+def rounding_in(dag: Dag, t: Linear, is_floor: bool = False) -> float:
+    """How far a sum that is meant to be 0, or whole, may be from it. A sum of whole multiples of variables is exact."""
+    weights = {number: abs(weight) for number, weight in t.items() if weight and number != ONE}
+    is_affine = all(number < dag.variables for number in weights)
+    if is_affine and all(float(weight).is_integer() for weight in weights.values()):
+        return 0.0
+    has_cancelling_terms = is_floor or (is_affine and len(weights) > 1)
+    return _OF_THE_CONSTANT * abs(t.get(ONE, 0.0)) + has_cancelling_terms * _OF_A_WEIGHT * min(*weights.values(), 1.0)
+
+
+def apply_as_typed(dag: Dag, kind: str, operands: Sequence[Linear], exponent: float = 0.0) -> Linear:
+    """`Dag.apply`, for a reader of users' expressions."""
+    if kind not in ("floor", "nonpositive", "zero") or not (room := rounding_in(dag, operands[0], kind == "floor")):
+        return dag.apply(kind, operands, exponent)
+    if kind == "floor":
+        return dag.apply(kind, [combine((1.0, operands[0]), constant=room)])
+    signs = (1.0, -1.0) if kind == "zero" else (1.0,)
+    sides = [dag.apply("nonpositive", [combine((sign, operands[0]), constant=-room)]) for sign in signs]
+    return dag.apply("product", sides)
