@@ -101,10 +101,11 @@ class Scheduler:
     def _shares(self, accounts: list[_Account]) -> list[float]:
         gaps = {id(each): self._expected_gap(each) for each in accounts if each.worker.role.proves}
         least, urgency = min(gaps.values(), default=math.inf), 1.0 if self._state.best else _WITHOUT_A_SOLUTION
-        shares = []
+        state, shares = self._state, []
+        gap = (state.value - state.bound) / state.gap.size(state.value) if state.best else math.inf
         for account in accounts:
             role = account.worker.role
-            if account.spent < role.first_turn:
+            if account.spent < role.first_turn and gap >= role.narrow_gap:
                 shares.append(_IN_A_FIRST_TURN)
             elif role.proves:
                 standing = 1.0 if gaps[id(account)] == least else least / gaps[id(account)]

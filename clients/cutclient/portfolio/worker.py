@@ -16,6 +16,7 @@ class Role(NamedTuple):
     least_share: float = 0.0  # for a prover, however far behind it is
     joins_at: float = 0.0  # the solve's time at which it starts, unless it is the first prover that is left
     first_turn: float = 0.0  # work that it gets ahead of the others, to show what it can gain
+    narrow_gap: float = 0.0  # relative: within this, the others are doing well enough that it gets no first turn
     discouragement: float = 0.0  # for a heuristic: each turn in a row without a gain adds this to its share's divisor
 
 
@@ -45,7 +46,7 @@ class Roles(NamedTuple):
 
     leader: Role = Role(1.0, proves=True, least_share=0.15)  # the solver that was asked for
     # Most easy models end before it joins, and so never load the engine.
-    second_tree: Role = Role(0.5, proves=True, least_share=0.08, joins_at=0.6, first_turn=0.5)
+    second_tree: Role = Role(0.5, proves=True, least_share=0.08, joins_at=0.6, first_turn=0.5, narrow_gap=0.01)
     reserve: Role = Role(1.0, proves=True, least_share=0.15, joins_at=math.inf)
     elimination: Role = Role(1.0, proves=True, least_share=1.0, joins_at=0.1, first_turn=math.inf)
     subdivision: Role = Role(0.1, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)

@@ -17,6 +17,7 @@ from cutserver.problem import Problem
 
 _HEAD_START = 0.05  # deterministic seconds that SCIP gets to itself
 _OPTIONS = {"max_cuts": 500, "min_efficacy": 1e-2, "max_coefficient_ratio": 1e6, "advise": False, "tighten": False}
+_WORTH_A_ROUND = 0.02  # of a node's gap
 
 
 class LinearisedSeparator(Plugin, pyscipopt.Sepa):
@@ -33,7 +34,7 @@ class LinearisedSeparator(Plugin, pyscipopt.Sepa):
 
     def sepainitsol(self) -> None:
         self._separator: Separator | None = None
-        self._pacing = Pacing()
+        self._pacing = Pacing(_WORTH_A_ROUND)
 
     def sepaexitsol(self) -> None:
         if self._separator:

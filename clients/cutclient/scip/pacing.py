@@ -10,7 +10,7 @@ class Pacing:
     """Stops at a node once rounds no longer move its bound. If it may `back_off`, it also skips ever more nodes while
     none has gained."""
 
-    def __init__(self, worthwhile: float = 0.02, back_off: bool = True) -> None:
+    def __init__(self, worthwhile: float, back_off: bool = True) -> None:
         self._in_tree, self._back_off = (1, worthwhile), back_off
         self._node, self._idle, self._failures, self._pause = -1, 0, 0, 0
         self._value, self._cut, self._gained, self._skipping = 0.0, False, True, False

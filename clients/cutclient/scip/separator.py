@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _PRIORITY = -1000  # after the constraint handlers, so that McCormick's cuts come first
 _CUTS_A_ROUND = (50, 2000)  # between these, one a term
+_WORTH_A_ROUND = 0.1  # of a node's gap; at 0.02, the calls took half of some solves
 _WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
 _RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
 _EFFICACY = 1e-4  # SCIP's own threshold
@@ -51,7 +52,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         self._locked = set()
 
     def sepainitsol(self) -> None:
-        self._steep_rows, self._pacing = SteepRows(self.attachment.scip), Pacing()
+        self._steep_rows, self._pacing = SteepRows(self.attachment.scip), Pacing(_WORTH_A_ROUND)
 
     def sepaexitsol(self) -> None:
         """SCIP is about to free its variables, for a restart or for good."""

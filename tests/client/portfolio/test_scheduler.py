@@ -69,6 +69,13 @@ def test_a_prover_that_is_far_behind_gets_only_its_least_share():
     assert behind.spent / ahead.spent == pytest.approx(0.05, rel=0.2)
 
 
+@pytest.mark.parametrize(("bound", "has_it"), [(90.0, True), (99.5, False)])
+def test_a_first_turn_lapses_within_a_narrow_gap(bound, has_it):
+    late = Fake("late", PROVER._replace(joins_at=0.1, first_turn=0.5, narrow_gap=0.01), lambda _: 10.0)
+    run(Fake("leader", PROVER, lambda _: bound), late, work=1.0)
+    assert (late.spent > 0.49) == has_it
+
+
 def test_one_that_is_behind_but_gaining_gets_more_than_one_that_has_stalled():
     stalled, gaining = Fake("stalled", PROVER, lambda _: 80.0), Fake("gaining", PROVER, lambda t: 100 - 6 / (0.1 + t))
     assert run(stalled, gaining, work=1.0).leader == "gaining"
