@@ -74,8 +74,10 @@ class Watchdog:
         try:
             self._wait()
         except BaseException:
-            self._leave(future)
+            self._abandon(future)
             raise
+        finally:
+            self._leave()
         return future.result()
 
     def on_callers_thread(self, callback: Callable[..., None]) -> Callable[..., None]:
@@ -104,10 +106,13 @@ class Watchdog:
                 deadline = time.perf_counter() + _GRACE
         raise Overrun
 
-    def _leave(self, future: Future) -> None:
+    def _abandon(self, future: Future) -> None:
         self._clock.interrupted = self._clock.interrupted or not self._clock.ending
         _overrunning.append(future)
         future.add_done_callback(_overrunning.remove)
+
+    def _leave(self) -> None:
+        """No one is left to call back, so no callback may wait for that."""
         with self._leaving:
             self._has_left = True
         while not self._requests.empty():

@@ -168,3 +168,14 @@ def test_the_first_solve_of_a_process_is_like_the_next():
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
     first, second = done.stdout.splitlines()
     assert first == second and first.startswith("optimal") and "{}" not in first
+
+
+def test_a_callback_that_comes_after_the_work_is_dropped():
+    """As when SCIP is freed with an open node, which it then counts as solved."""
+    watchdog, calls = Watchdog(Clock()), []
+    callback = watchdog.on_callers_thread(calls.append)
+    watchdog.run(lambda: callback("during"))
+    late = threading.Thread(target=callback, args=["after"], daemon=True)
+    late.start()
+    late.join(20)
+    assert not late.is_alive() and calls == ["during"]

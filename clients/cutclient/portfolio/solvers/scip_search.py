@@ -25,7 +25,7 @@ class ScipSearch:
         self._paused: queue.SimpleQueue[bool] = queue.SimpleQueue()  # False once SCIP has returned
         self._resumed: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._error: BaseException | None = None
-        self._is_leaving = False
+        self._is_leaving = self._is_solving = False
         model.setParams({"limits/time": min(state.clock.seconds_left, 1e20), "misc/catchctrlc": False})
         if node_limit is not None:
             model.setParam("limits/totalnodes", min(node_limit, 2**62))
@@ -34,7 +34,7 @@ class ScipSearch:
 
     def run(self) -> Steps:
         print_errors_plainly()
-        solving = in_background(self._model.optimizeNogil)
+        solving = in_background(self._optimize)
         solving.add_done_callback(lambda _: self._paused.put(False))
         while self._wait():
             try:
@@ -62,6 +62,13 @@ class ScipSearch:
             self._paused.put(True)
             self._resumed.get()
 
+    def _optimize(self) -> None:
+        self._is_solving = True
+        try:
+            self._model.optimizeNogil()
+        finally:
+            self._is_solving = False
+
     def _wait(self) -> bool:
         while True:
             try:
@@ -75,6 +82,8 @@ class ScipSearch:
             self._model.interruptSolve()
 
     def _on_event(self, model: Any, event: Any) -> None:
+        if not self._is_solving:  # Freeing a search that was cut short raises events too.
+            return
         try:
             self._publish()
         except BaseException as error:  # SCIP would lose it
