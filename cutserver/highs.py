@@ -55,3 +55,9 @@ def optimise(highs: Any, clock: Clock, is_mip: bool = False) -> Any:
         if status not in (Status.kIterationLimit, Status.kTimeLimit):
             break
     return status
+
+
+def iterations_of(highs: highspy.Highs) -> int:
+    """Of the latest run. After one that failed, HiGHS hands back whatever was in memory."""
+    status, count = highs.getInfoValue("simplex_iteration_count")
+    return max(count, 0) if status == highspy.HighsStatus.kOk else 0

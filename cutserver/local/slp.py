@@ -7,7 +7,7 @@ import numpy as np
 from cutserver import costs
 from cutserver.arrays import Flags, Floats, grouped, owners
 from cutserver.clock import Clock
-from cutserver.highs import Status, load, new_highs, optimise
+from cutserver.highs import Status, iterations_of, load, new_highs, optimise
 from cutserver.model.program import TOLERANCE, Program
 from cutserver.problem import Rows
 
@@ -129,7 +129,7 @@ class Slp:
         if basis is not None:
             highs.setBasis(basis)
         status = optimise(highs, self._clock, mixed)
-        size, iterations = len(self._column), max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        size, iterations = len(self._column), iterations_of(highs)
         self._clock.charge(costs.linearised_mip(size, iterations) if mixed else costs.linearised_lp(size))
         solution = highs.getSolution()
         if status != Status.kOptimal and not (status == Status.kSolutionLimit and solution.value_valid):

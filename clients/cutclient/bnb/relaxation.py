@@ -10,7 +10,7 @@ from cutclient.errors import ModelError
 from cutserver import costs
 from cutserver.arrays import Flags, Floats, Ints, owners
 from cutserver.clock import Clock
-from cutserver.highs import Status, is_accepted, load, new_highs, optimise
+from cutserver.highs import Status, is_accepted, iterations_of, load, new_highs, optimise
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.program import TOLERANCE
 from cutserver.problem import Rows, stack_rows
@@ -134,8 +134,7 @@ class Relaxation:
                 yield math.inf
 
     def _charge(self) -> None:
-        iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
-        self._clock.charge(costs.lp_round(len(self._age), iterations))
+        self._clock.charge(costs.lp_round(len(self._age), iterations_of(self._highs)))
 
     def _set_rows(self, rows: Rows, age: Ints, reusable: Flags) -> None:
         self._rows, self._age, self._reusable = rows, age, reusable

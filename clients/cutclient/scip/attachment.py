@@ -105,8 +105,8 @@ class Attachment:
     def is_settled(self) -> bool:
         return self._guests is not None and self._guests.is_settled
 
-    def is_meeting_due(self) -> bool:
-        return self.meter.read(self.model) >= _BETWEEN_MEETINGS and self.meter.total >= _FIRST_MEETING
+    def is_meeting_due(self, turns: int = 1) -> bool:
+        return self.meter.read(self.model) >= turns * _BETWEEN_MEETINGS and self.meter.total >= _FIRST_MEETING
 
     def meet(self, has_point: bool = False) -> None:
         """Tell the other workers what SCIP has, let them have their turns, and take what they have found."""

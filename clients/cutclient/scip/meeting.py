@@ -12,6 +12,7 @@ from cutclient.scip.attachment import Plugin
 from cutclient.scip.callbacks import NAME, RESULT, guarded
 
 _FIRST = 10**8  # a priority
+_PATIENCE = 3  # turns for which a meeting waits for an LP's point. Where all LPs fail, none comes
 _TIMING = pyscipopt.SCIP_PROPTIMING
 
 
@@ -44,7 +45,7 @@ class Meeting(Plugin, pyscipopt.Prop):
         attachment, model = self.attachment, self.model
         is_searching = attachment.shape.is_nonlinear and model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
         has_point = timing != _TIMING.BEFORELP
-        is_due = is_searching and (has_point or attachment.is_without_lps) and attachment.is_meeting_due()
+        is_due = is_searching and attachment.is_meeting_due(1 if has_point or attachment.is_without_lps else _PATIENCE)
         if is_due and not (model.inProbing() or model.inRepropagation()):
             with attachment.at_work():
                 attachment.meet(has_point)

@@ -107,7 +107,7 @@ def test_a_rate_of_reaction_is_solved_however_it_is_written(solver, form):
 
 @pytest.mark.parametrize("solver", OURS)
 def test_a_steep_valley_is_not_called_unbounded(solver):
-    outcome = solve(REPORTED / "steep_valley.nl", solver, node_limit=300)
+    outcome = solve(REPORTED / "steep_valley.nl", solver, node_limit=300, time_limit=90)
     assert outcome.status in ("node_limit", "unresolved", "optimal")
     assert outcome.bound is None or outcome.bound <= -1.136
 

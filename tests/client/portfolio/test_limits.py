@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from cutclient.portfolio.solvers import tree
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.watchdog import Overrun, Watchdog, is_overrunning
 from cutserver.clock import Clock
-from cutserver.highs import new_highs, optimise
+from cutserver.highs import iterations_of, new_highs, optimise
 from cutserver.model.dag import Dag
 from cutserver.model.presolve.folding import Folding
 from examples.server import LocalServer
@@ -179,3 +180,8 @@ def test_a_callback_that_comes_after_the_work_is_dropped():
     late.start()
     late.join(20)
     assert not late.is_alive() and calls == ["during"]
+
+
+def test_a_run_that_failed_counts_no_iterations():
+    status, _ = new_highs().getInfoValue("simplex_iteration_count")  # as HiGHS answers without a valid run
+    assert iterations_of(SimpleNamespace(getInfoValue=lambda name: (status, 123_456_789))) == 0
