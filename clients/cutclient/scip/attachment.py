@@ -20,7 +20,7 @@ from cutclient.libscip.lp import Variables
 from cutclient.scip.callbacks import BIG_M, NAME
 from cutclient.scip.meter import WorkMeter
 from cutclient.scip.report import Report
-from cutclient.scip.shape import Shape, has_foreign_plugins
+from cutclient.scip.shape import Shape, has_foreign_plugins, has_small_costs
 from cutclient.scip.tuning import WITHOUT_LPS, Tuning, wanted_for
 from cutserver.clock import Clock, Stop
 from cutserver.errors import ModelError
@@ -73,6 +73,7 @@ class Attachment:
 
     def adapt_to(self, shape: Shape) -> None:
         """At the call, and from the separator's `sepainit` as each solve begins: the model may have changed since."""
+        shape = shape._replace(has_small_costs=shape.has_products and has_small_costs(self.model))
         self.shape, self.meter, self._guests, self._is_unreadable = shape, WorkMeter(), None, False
         self.error, self.report.failure = None, self.shape.obstacle
         self.bring_back_lps()

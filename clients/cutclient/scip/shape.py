@@ -17,6 +17,7 @@ _SAFE_KINDS = frozenset(
     | {"indicator", "bounddisjunction", "cardinality", "pseudoboolean", "linking"}
 )
 _BIG_M = 1e3  # times SCIP's tolerance on integers, this lets a flow through that can matter
+_SMALL_COST = 1e-2
 _FEW_PRODUCTS, _LONG_SUM, _LONGEST_FACTOR = 10, 100, 400
 
 
@@ -33,6 +34,7 @@ class Shape(NamedTuple):
     has_many_products: bool = False  # for its variables, whatever its constraints
     may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
     has_integers: bool = False
+    has_small_costs: bool = False  # the attachment fills this in
     has_big_m: bool = False  # it has integers, and a sum with a coefficient that is large or far above another
     is_one_long_sum: bool = (
         False  # its only constraint, which may carry the objective, is a polynomial of many products
@@ -42,6 +44,10 @@ class Shape(NamedTuple):
 def _is_big_m(weights: list[float]) -> bool:
     sizes = [abs(weight) for weight in weights if weight]
     return len(sizes) > 1 and max(sizes) >= _BIG_M * min(*sizes, 1.0)
+
+
+def has_small_costs(model: Any) -> bool:
+    return 0 < max((abs(variable.getObj()) for variable in model.getVars()), default=0.0) < _SMALL_COST
 
 
 def has_foreign_plugins(model: Any, scip: int) -> bool:

@@ -36,6 +36,8 @@ _WITH_ABS = {"propagating/symmetry/usedynamicprop": False}
 _NESTED = {"constraints/nonlinear/checkvarlocks": "d"}
 # It takes a bound that is typed as a decimal power, as in s³ ≥ 0.343 with s = 0.7, to be missed by the last digit.
 _WITH_POWERS = {"constraints/nonlinear/varboundrelax": "a"}
+# Its tolerance on duals is absolute. Beside small costs, the degenerate LPs that our cuts make then stop too early.
+_WITH_SMALL_COSTS = {"numerics/dualfeastol": 1e-9}
 
 
 def wanted_for(shape: Shape) -> dict[str, Any]:
@@ -45,6 +47,7 @@ def wanted_for(shape: Shape) -> dict[str, Any]:
         (shape.has_products and not shape.has_integers, _CONTINUOUS),
         (shape.is_dense, _DENSE),
         (shape.has_powers, _WITH_POWERS),
+        (shape.has_small_costs, _WITH_SMALL_COSTS),
         (shape.has_abs, _WITH_ABS),
         (shape.is_nested, _NESTED),
     ):

@@ -179,10 +179,9 @@ def test_an_indicator_binds_a_very_narrow_variable(solver):
     assert solve(model, solver, time_limit=30).objective == pytest.approx(4, rel=2e-4)
 
 
-def test_a_steep_cut_does_not_outweigh_a_small_cost(embedded, recwarn):
-    assert [*metamorphic.claims(646, embedded), *metamorphic.claims(6710, embedded)] == [
-        (solver, "optimal", None) for solver in 2 * metamorphic.SOLVERS
-    ]
+@pytest.mark.parametrize("seed", [646, 3549, 6710])
+def test_our_cuts_do_not_outweigh_a_small_cost(seed, embedded, recwarn):
+    assert list(metamorphic.claims(seed, embedded)) == [(solver, "optimal", None) for solver in metamorphic.SOLVERS]
     assert not recwarn.list
 
 
