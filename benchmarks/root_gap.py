@@ -12,6 +12,7 @@ from benchmarks.common import print_table
 from benchmarks.judge import Instance, read_index
 from cutclient import Model, Service, connect, read, solve
 from cutclient.bnb.relaxation import Relaxation
+from cutclient.bnb.turns import finish
 from cutclient.modelling.convert import program_of
 from cutserver import Options
 from cutserver.clock import Clock
@@ -30,7 +31,7 @@ def converged_bound(model: Model, service: Service, families: str) -> float:
     ) as separator:
         while len(cuts := separator.separate(point).cuts):
             lp.add(rows_of(cuts), False)
-            bound, point, _ = lp.solve()
+            bound, point, _ = finish(lp.solve())
     return lifted.program.sense * bound
 
 

@@ -31,7 +31,7 @@ _ALONE, _FIRST = (
 def _lp(problem: Problem, rows: Rows) -> tuple[float, Floats]:
     highs = new_highs()
     load(highs, problem.objective, problem.lower, problem.upper, rows)
-    status = optimise(highs, Clock())
+    status, _ = optimise(highs, Clock())
     if status != Status.kOptimal:
         raise RuntimeError(f"the LP ended with {status}")
     return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)

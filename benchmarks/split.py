@@ -20,19 +20,20 @@ import typer
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
 from cutclient import Service, connect, solve
-from cutclient.bnb import relaxation
+from cutclient.bnb import simplex
 from cutclient.connection import embedded, remote
 from cutclient.conshdlr import handler
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.scip.meeting import Meeting
 from cutclient.scip.relaxator import Relaxator
 from cutclient.scip.separator import CutSeparator
-from cutserver.local import slp
+from cutserver import highs
+from cutserver.local import linearisation
 from examples.server import LocalServer
 
 _CALLBACKS = ("conscheck", "consprop", "conssepalp", "consenfolp", "consenfops")
 _PARTS = [
-    *((module, "optimise", "lp") for module in (relaxation, slp)),
+    *((module, "run_once", "lp") for module in (simplex, linearisation, highs)),
     *((handler.Terms, name, "python") for name in _CALLBACKS),
     (CutSeparator, "sepaexeclp", "python"),
     (Meeting, "propexec", "python"),

@@ -6,25 +6,46 @@ Work is shared out by these and never by the wall clock, so a solve repeats exac
 CUT_CALL = 8e-4  # one call to the service, with the Python around it
 
 
-def lp_round(rows: int, iterations: int) -> float:
-    """A warm-started LP, and the call for cuts that goes with it."""
-    return CUT_CALL + 3e-6 * rows + iterations * (1e-5 + 5e-8 * rows)
+def lp_run(rows: int, nonzeros: int, iterations: int) -> float:
+    return 2e-4 + 1e-6 * rows + iterations * (1e-5 + 1.5e-8 * rows + 1e-9 * nonzeros)
 
 
-def scip_search(rows: int, iterations: int, nodes: int) -> float:
-    return iterations * (2e-5 + 1e-7 * rows) + 2e-4 * nodes
+def lp_by_interior_point(rows: int, nonzeros: int, iterations: int) -> float:
+    return (iterations + 2) * (3e-7 * rows + 2e-7 * nonzeros)
+
+
+def cut_call(columns: int, nonzeros: int, expressions: int) -> float:
+    """`nonzeros` are those of the rows, and `expressions` the vertices of the graph."""
+    return 0.75 * CUT_CALL + 1e-6 * columns + 1e-7 * nonzeros + 2e-6 * expressions
+
+
+def lifting(vertices: int, nonzeros: int, expressions: int) -> float:
+    """With the service's first look at the result."""
+    return 2e-5 * vertices + 3e-6 * nonzeros + 6e-5 * expressions
+
+
+def scip_presolve(vertices: int, nonzeros: int, longest: int) -> float:
+    """`longest` is the most variables that one nonlinear constraint holds. SCIP's time is quadratic in those."""
+    return 2e-5 * (vertices + nonzeros) + min((longest / 2000) ** 2, 2.0)
+
+
+def scip_search(rows: int, nonzeros: int, lps: int, iterations: int, nodes: int, nlp_iterations: int) -> float:
+    """`rows` are the LP's, and `nonzeros` the model's."""
+    of_lps = lps * (1e-4 + 4e-7 * rows) + iterations * (2e-5 + max(1.2e-8 * nonzeros, 1e-7 * min(rows, 1000)))
+    return of_lps + nodes * (1e-4 + 1e-7 * nonzeros) + nlp_iterations * (2e-4 + 3e-7 * nonzeros)
 
 
 def semidefinite_call(order: int) -> float:
     return 0.01 + 5e-8 * order**3
 
 
-def linearised_lp(nonzeros: int) -> float:
-    return 6e-4 + 2e-6 * nonzeros
+def linearised_lp(nonzeros: int, rows: int, iterations: int) -> float:
+    return 5e-4 + 2e-7 * nonzeros + iterations * (1e-5 + 1.5e-8 * rows + 5e-10 * nonzeros)
 
 
-def linearised_mip(nonzeros: int, iterations: int) -> float:
-    return 20 * linearised_lp(nonzeros) + 1.5e-4 * iterations
+def linearised_mip(nonzeros: int, free: int, integers: int, iterations: int, nodes: int) -> float:
+    setting_up = 0.006 + 3e-7 * nonzeros + 5e-6 * free + 6e-5 * integers
+    return setting_up + iterations * (1.2e-4 + 1e-8 * nonzeros) + 2.5e-3 * nodes
 
 
 def evaluation(nonzeros: int) -> float:
@@ -56,3 +77,16 @@ def box_selection(boxes: int) -> float:
 
 def exact_ray(vertices: int) -> float:
     return 2e-5 * vertices
+
+
+def propagation(nonzeros: int) -> float:
+    """One pass over the linear rows."""
+    return 1e-4 + 4e-8 * nonzeros
+
+
+SETTING_UP_AN_NLP = 4  # iterations
+
+
+def interior_point_iteration(steps: int, evaluated: int, nonzeros: int, entries: float, flops: float) -> float:
+    """`steps` and `evaluated` are the tape's; `nonzeros` those of the KKT system; the others, of its factors."""
+    return 2e-4 + 3e-5 * steps + 8e-8 * evaluated + 3.5e-7 * nonzeros + 5e-9 * entries + 3e-11 * flops

@@ -1,5 +1,7 @@
 """HiGHS, set up for many small solves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -10,6 +12,7 @@ from cutserver.clock import Clock
 from cutserver.problem import Rows
 
 Status = highspy.HighsModelStatus
+UNFINISHED = (Status.kIterationLimit, Status.kTimeLimit)
 _MOST_SLICES = 400  # an LP that takes more is cycling
 _SLICE = 5000  # simplex iterations between looks at Ctrl-C
 
@@ -41,23 +44,40 @@ def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, int
     return is_accepted(highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds))
 
 
-def optimise(highs: Any, clock: Clock, is_mip: bool = False) -> Any:
-    """Solve, within the run's limits, and return the status.
-
-    HiGHS holds an LP's limit against the sum of all its runs, but a MIP's against this run alone.
-    """
+def optimise(highs: Any, clock: Clock, is_mip: bool = False) -> tuple[Any, int]:
+    """Solve, within the run's limits. Returns the status and the simplex iterations."""
+    iterations = 0
     for _ in range(_MOST_SLICES):
-        clock.check()
-        if clock.time_limit < np.inf:
-            highs.setOptionValue("time_limit", (0.0 if is_mip else highs.getRunTime()) + clock.seconds_left + 1e-3)
-        highs.run()
-        status = highs.getModelStatus()
-        if status not in (Status.kIterationLimit, Status.kTimeLimit):
+        status = run_once(highs, clock, is_mip)
+        iterations += iterations_of(highs)
+        if status not in UNFINISHED:
             break
-    return status
+    return status, iterations
 
 
-def iterations_of(highs: highspy.Highs) -> int:
+def run_once(highs: Any, clock: Clock, is_mip: bool = False) -> Any:
+    """HiGHS holds an LP's time limit against the sum of all its runs, but a MIP's against this run alone."""
+    clock.check()
+    if clock.time_limit < np.inf:
+        highs.setOptionValue("time_limit", (0.0 if is_mip else highs.getRunTime()) + clock.seconds_left + 1e-3)
+    highs.run()
+    return highs.getModelStatus()
+
+
+@contextmanager
+def options(highs: Any, **values: Any) -> Iterator[None]:
+    """For the runs inside."""
+    before = {name: highs.getOptionValue(name)[1] for name in values}
+    for name, value in values.items():
+        highs.setOptionValue(name, value)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            highs.setOptionValue(name, value)
+
+
+def iterations_of(highs: highspy.Highs, method: str = "simplex") -> int:
     """Of the latest run. After one that failed, HiGHS hands back whatever was in memory."""
-    status, count = highs.getInfoValue("simplex_iteration_count")
+    status, count = highs.getInfoValue(f"{method}_iteration_count")
     return max(count, 0) if status == highspy.HighsStatus.kOk else 0

@@ -1,4 +1,4 @@
-"""The one table of operators: each function's value, derivative, domain, range and curvature.
+"""The one table of operators: each function's value, derivatives, domain, range and curvature.
 
 Sums and products are the graph itself. Solvers know only the core functions, which are those with a `slope`.
 model/presolve/reformulation.py writes the others in terms of those, and solutions are checked with the true ones.
@@ -42,6 +42,7 @@ class Function(NamedTuple):
 
     value: Callable[..., Any]  # NaN or infinite where it is undefined
     slope: Callable[[Any], Any] | None = None
+    second: Callable[[Any], Any] | None = None  # derivative
     # On [low, high]: 0 if it is convex or concave there, else a bound on the size of its second derivative.
     bend: Callable[[Any, Any], Any] = lambda low, high: 0.0
     turns: tuple[float, ...] = ()  # it is monotone between these places, in each operand
@@ -58,7 +59,7 @@ def _wave(value: Callable[[Any], Any], slope: Callable[[Any], Any]) -> Function:
     def bend(low: Any, high: Any) -> Any:
         return np.minimum(np.abs(value(0.5 * (low + high))) + 0.5 * (high - low), 1.0)
 
-    return Function(value, slope, bend, span=(-1.0, 1.0))
+    return Function(value, slope, lambda t: -value(t), bend, span=(-1.0, 1.0))
 
 
 def _comparison(holds: Callable[[Any], Any]) -> Function:
@@ -79,6 +80,10 @@ def power_slope(t: Any, exponent: Any) -> Any:
     return exponent * np.power(t, exponent - 1.0)
 
 
+def power_second(t: Any, exponent: Any) -> Any:
+    return exponent * (exponent - 1.0) * np.power(t, exponent - 2.0)
+
+
 @cache
 def _power(p: float) -> Function:
     def bend(low: Any, high: Any) -> Any:
@@ -89,6 +94,7 @@ def _power(p: float) -> Function:
     return Function(
         lambda t: np.power(t, p),
         lambda t: power_slope(t, p),
+        lambda t: power_second(t, p),
         bend,
         turns=(-0.0, 0.0),  # A signed zero gives the limit from its own side.
         domain=EVERYTHING if p.is_integer() else _POSITIVE,
@@ -99,14 +105,15 @@ def _power(p: float) -> Function:
 
 _POSITIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
 FUNCTIONS = {
-    "exp": Function(np.exp, np.exp),
-    "log": Function(np.log, lambda t: 1.0 / t, domain=_POSITIVE, inside=1.0, has_pole=True),
-    "abs": Function(np.abs, np.sign, turns=(0.0,)),
+    "exp": Function(np.exp, np.exp, np.exp),
+    "log": Function(np.log, lambda t: 1.0 / t, lambda t: -1.0 / (t * t), domain=_POSITIVE, inside=1.0, has_pole=True),
+    "abs": Function(np.abs, np.sign, np.zeros_like, turns=(0.0,)),
     "sin": _wave(np.sin, np.cos),
     "cos": _wave(np.cos, lambda t: -np.sin(t)),
     "entropy": Function(
         lambda t: np.where(t == 0, 0.0, -t * np.log(t)),
         lambda t: -np.log(t) - 1.0,
+        lambda t: -1.0 / t,
         turns=(1 / math.e,),
         domain=_POSITIVE,
         inside=1.0,
@@ -114,6 +121,7 @@ FUNCTIONS = {
     "erf": Function(
         _erf,
         lambda t: 2 / math.sqrt(math.pi) * np.exp(-t * t),
+        lambda t: -4 / math.sqrt(math.pi) * t * np.exp(-t * t),
         lambda low, high: np.where((low < 0) & (high > 0), np.minimum(2.26 * np.maximum(-low, high), 0.97), 0.0),
         is_in_scip=False,
     ),

@@ -143,11 +143,13 @@ def _triangles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, 
 
 
 @inline
-def _shortest_odd_walk(network: Network, source: int, work: _Work, heap: Heap, touched: Ints) -> tuple[int, int]:
+def _shortest_odd_walk(
+    network: Network, source: int, work: _Work, heap: Heap, touched: Ints, most: int
+) -> tuple[int, int]:
     """Dijkstra's method to the source's other parity, over higher columns. Returns the states reached and the work."""
     size, reached, steps = 1, 1, 0
     heap.key[0], heap.item[0], touched[0], work.distance[2 * source] = 0.0, 2 * source, 2 * source, 0.0
-    while size:
+    while size and steps <= most:
         distance, state = heap.key[0], heap.item[0]
         size -= 1
         replace_least(heap, size, heap.key[size], heap.item[size])
@@ -176,14 +178,18 @@ def _shortest_odd_walk(network: Network, source: int, work: _Work, heap: Heap, t
 @kernel
 def _long_cycles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap, touched: Ints) -> None:
     budget = _ALLOWANCE + _PATH_WORK * len(work.tail)
+    arcs = len(work.tail)
     for source in range(len(work.per_width)):
         if network.start[source] == network.start[source + 1] or work.per_width[source] == 0.0:
             continue
         if budget < 0:
             pool.state.lost += 1
             return
-        reached, steps = _shortest_odd_walk(network, source, work, heap, touched)
+        # Each source has its share. Otherwise, in a large graph, the same first few would use up every call's work.
+        share = 2 * budget * (network.start[source + 1] - network.start[source]) // (arcs - network.start[source])
+        reached, steps = _shortest_odd_walk(network, source, work, heap, touched, min(share, budget))
         budget -= steps
+        pool.state.lost += steps > min(share, budget + steps)
         state, length, simple = 2 * source + 1, 0, work.distance[2 * source + 1] < INF
         while simple and state != 2 * source:
             # A walk that meets a column twice holds a shorter odd cycle, which its own lowest column will find.

@@ -29,7 +29,8 @@ def shake_and_descend(tools: Tools, start: Start) -> Iterator[Floats]:
 
 def tabu_search(tools: Tools, start: Start) -> Iterator[Floats]:
     program, x = tools.program, start.point
-    assert tools.tabu
+    if not tools.tabu:
+        return
     if not start.is_promising:  # Round at random, so that the same point leads somewhere new.
         x = x + (program.upper - program.lower) * (tools.random.random(len(x)) - 0.5)
     if (found := tools.tabu.search(x, tools.random)) is not None:

@@ -1,4 +1,7 @@
-"""What a primal heuristic is given. It yields points, which its caller checks, and charges its work to the clock."""
+"""What a primal heuristic is given. It charges its work to the clock.
+
+It yields points, which its caller checks, and None wherever it may be paused.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -8,12 +11,13 @@ import numpy as np
 
 from cutserver.arrays import Floats
 from cutserver.clock import Clock
-from cutserver.local.nlp import LocalSolver
+from cutserver.local.nlp import NEARLY_FEASIBLE, LocalSolver
 from cutserver.local.tabu import TabuSearch
 from cutserver.model.program import Program
 
 _FARTHEST = 1e3  # a random start lies no further than this from the given point
 _WHOLE = 1e-6
+_RETRY = 4.0  # times the work so far, at which a relaxation that failed has a much larger allowance
 
 
 class Start(NamedTuple):
@@ -30,6 +34,22 @@ class Tools:
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock, self.random = program, clock, np.random.default_rng(0)
         self.nlp = LocalSolver(program, clock)
+        self._relaxation: Floats | None = None
+        self._next_try = 0.0
+        self.freed = 0.25  # the share of the integers in the next neighbourhood
+
+    def relaxation(self, start: Start) -> Floats | None:
+        """A local optimum with the integers relaxed. A search that fails is repeated only much later."""
+        program = self.program
+        if self._relaxation is None and self.clock.work >= self._next_try:
+            self._next_try = _RETRY * (self.clock.work + 2.0)
+            x = self.nlp.relax(start.point if program.start is None else program.start, *start.box())
+            if (
+                x is not None
+                and program.row_violations(x, program.tape.values(x)[1:]).max(initial=0.0) < NEARLY_FEASIBLE
+            ):
+                self._relaxation = x
+        return self._relaxation
 
     @cached_property
     def tabu(self) -> TabuSearch | None:
@@ -48,7 +68,7 @@ class Tools:
 
 
 class Heuristic(NamedTuple):
-    search: Callable[[Tools, Start], Iterator[Floats]]
+    search: Callable[[Tools, Start], Iterator[Floats | None]]
     share: Callable[[Tools], float]  # of all the heuristics' work; 0 if it does not suit the program
     needs_a_new_point: bool = False
     is_once: bool = False

@@ -9,10 +9,11 @@ from cutserver.local.heuristic import Start, Tools
 
 
 def from_the_given_start(tools: Tools, start: Start) -> Iterator[Floats]:
-    program = tools.program
-    if program.start is not None:
-        box = program.lower, program.upper
-        yield from tools.nlp.solve(tools.rounded(program.start, *box), *box, start.best_value)
+    """Without one, a large continuous program starts from 0, since its first LP may be long in coming."""
+    program, box = tools.program, (tools.program.lower, tools.program.upper)
+    if program.start is not None or (program.is_large and not program.integer.any()):
+        x = np.zeros(len(program.lower)) if program.start is None else program.start
+        yield from tools.nlp.solve(tools.rounded(x, *box), *box, start.best_value)
 
 
 def sub_nlp(tools: Tools, start: Start) -> Iterator[Floats]:

@@ -1,15 +1,45 @@
-"""Undercover (Berthold and Gleixner 2014): fix enough variables to make the program linear, and solve the rest."""
+"""The heuristics that fix enough variables to make the program linear, and solve the rest."""
 
 from collections.abc import Iterator
 
-from cutserver.arrays import Floats
+import numpy as np
+
+from cutserver.arrays import Flags, Floats
 from cutserver.local.heuristic import Start, Tools
+from cutserver.local.linearisation import MipLimits
+
+_LIMITS = {False: MipLimits(1e-4, 100, 100), True: MipLimits(1e-2, 2, 100)}  # by whether the program is large
+_ALTERNATIONS = 12
+_WORTH_A_TURN = 1e-4  # a relative gain
 
 
 def search(tools: Tools, start: Start) -> Iterator[Floats]:
-    """It is the best way to whole integers. Without any, it only changes the start of a local solve."""
-    slp, (lower, upper) = tools.nlp.slp, start.box()
-    slp.covers.reverse()  # The two take turns.
-    found = slp.with_a_cover_fixed(tools.rounded(start.point, lower, upper), lower, upper, slp.covers[0])
-    if found is not None:
-        yield from tools.nlp.solve(tools.program.rounded(found), lower, upper, start.best_value)
+    """Undercover (Berthold and Gleixner 2014). Without integers, it only changes the start of a local solve."""
+    covers, (lower, upper) = tools.nlp.covers.pair, start.box()
+    covers.reverse()  # The two take turns.
+    if (found := _with_fixed(tools, tools.rounded(start.point, lower, upper), lower, upper, covers[0])) is not None:
+        yield from tools.nlp.solve(found, lower, upper, start.best_value)
+
+
+def alternate(tools: Tools, start: Start) -> Iterator[Floats | None]:
+    """Fix each side of the products in turn (Haverly 1978; Audet and others 2004), from a relaxation's point."""
+    covers, (lower, upper) = tools.nlp.covers.pair[:: tools.random.choice([1, -1])], start.box()
+    x, value = start.point.clip(lower, upper), np.inf
+    for turn in range(_ALTERNATIONS):
+        found = _with_fixed(tools, tools.rounded(x, lower, upper), lower, upper, covers[turn % 2])
+        if found is None and turn:
+            break
+        if found is not None:
+            yield (x := found)
+            yield None
+            before, value = value, tools.program.tape.values(x)[0]
+            if not value < before - _WORTH_A_TURN * abs(value):
+                break
+
+
+def _with_fixed(tools: Tools, x: Floats, lower: Floats, upper: Floats, cover: Flags) -> Floats | None:
+    linear, lower, upper = tools.nlp.linear, np.where(cover, x, lower), np.where(cover, x, upper)
+    if (tools.program.integer & (lower < upper)).any():
+        return linear.solve_mip(linear.expand(x), lower, upper, _LIMITS[tools.program.is_large])
+    found = linear.solve_lp(linear.expand(x), lower, upper)
+    return found and found[0]

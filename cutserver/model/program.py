@@ -14,6 +14,7 @@ from cutserver.model.tape import Tape
 
 TOLERANCE = 1e-6  # absolute; relative to the side, above 1, for linear constraints. SCIP's convention.
 REPORTED_TOLERANCE = 1e-5  # no solution is reported that violates the model by more
+LARGE = 300  # variables. Beyond this a proof is rare, and a first LP or one local solve is a large part of a solve
 _SUMMING = 1e-14  # relative: what adding up a row of integers can lose to rounding
 
 
@@ -70,6 +71,10 @@ class Program:
         return roots + [each.variable for each in self.semicontinuous]
 
     @property
+    def is_large(self) -> bool:
+        return len(self.lower) > LARGE
+
+    @property
     def has_logic(self) -> bool:
         return bool(self.ordered_sets or self.indicators or self.semicontinuous)
 
@@ -100,6 +105,10 @@ class Program:
     def is_linear(self) -> Flags:
         """By constraint."""
         return np.array([self.is_affine(body) for body in self.bodies], bool)
+
+    @property
+    def is_wholly_linear(self) -> bool:
+        return bool(self.is_linear.all()) and self.is_affine(self.objective)
 
     def is_affine(self, number: int) -> bool:
         vertex = self.dag.vertices[number]

@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from cutserver import costs
-from cutserver.arrays import Floats
+from cutserver.arrays import Floats, owners
 from cutserver.clock import Clock
 from cutserver.errors import ModelError
 from cutserver.model.dag import Vertex
@@ -24,6 +24,7 @@ _Sparse = dict[int, Fraction]
 _MEANT_AS_ZERO = 1e-9  # a slope this small beside the numbers that it is summed from is made exactly 0
 _DATA_NOISE = Fraction(1, 10**12)  # a leading coefficient this small beside them may be only rounding in the data
 _HIGHEST_DEGREE = 32
+_PLAINLY, _FAR_STEPS = 1e-6, (1e6, 1e8)
 
 
 @lru_cache(maxsize=4096)
@@ -33,9 +34,22 @@ def _exact(number: float) -> Fraction:
     return short if float(short) == number else Fraction(number)
 
 
+def _is_promising(program: Program, x: Floats, direction: Floats, clock: Clock) -> bool:
+    """A quick look in floating point: the direction must not plainly leave a linear row, or raise the objective."""
+    (start, column), count = program.tape.pattern, len(program.bodies) + 1
+    clock.charge(costs.evaluation(len(column)))
+    parts = program.tape.jacobian(x)[1] * direction[column]
+    slope, size = (np.bincount(owners(start), each, count)[1:] for each in (parts, np.abs(parts)))
+    leaves = (np.abs(slope) > _PLAINLY * size) & np.isfinite(np.where(slope > 0, program.row_upper, program.row_lower))
+    near, far = (program.tape.values(x + step * direction)[0] for step in _FAR_STEPS)
+    return not ((leaves & program.is_linear).any() or far > 10 * abs(near) > 0)
+
+
 def is_improving_ray(program: Program, x: Floats, direction: Floats, clock: Clock) -> bool:
     """x must be within its bounds, with whole integers. The program must have no logical constraints."""
     if not (np.isfinite(direction).all() and _keeps_bounds(program, direction)):
+        return False
+    if not _is_promising(program, x, direction, clock):
         return False
     numbers = sorted(program.dag.uses([program.objective, *program.bodies]))
     clock.charge(costs.exact_ray(len(numbers)))

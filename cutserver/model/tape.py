@@ -11,10 +11,10 @@ from cutserver.arrays import Floats, Ints, entries_of, starts
 from cutserver.model.dag import Dag
 from cutserver.operators import function_of, power_slope
 
-_STEEPEST = 1e12  # stands for an infinite slope, as that of a square root at 0
+STEEPEST = 1e12  # stands for an infinite slope, as that of a square root at 0
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     kind: str
     target: Ints
     operand: Ints  # one entry an edge
@@ -33,13 +33,21 @@ class _Chain(NamedTuple):
     source: Ints
 
 
-def _values(step: _Step, operand: Floats) -> Floats:
+class Sweep(NamedTuple):
+    """One forward pass with derivatives."""
+
+    value: Floats  # by vertex
+    partials: list[Floats]  # by step and edge
+    entry: Floats  # of every vertex's gradient; `Tape.gradient_of` says where
+
+
+def _values(step: Step, operand: Floats) -> Floats:
     if step.kind == "power":
         return np.power(operand, step.constant)
     return function_of(step.kind).value(*operand.reshape(len(step.target), -1).T)
 
 
-def _slopes(step: _Step, operand: Floats) -> Floats:
+def _slopes(step: Step, operand: Floats) -> Floats:
     if step.kind == "power":
         return power_slope(operand, step.constant)
     slope = function_of(step.kind).slope
@@ -49,19 +57,19 @@ def _slopes(step: _Step, operand: Floats) -> Floats:
 
 class Tape:
     def __init__(self, dag: Dag, roots: Sequence[int]) -> None:
-        self._size, self._variables, self._roots = len(dag.vertices), dag.variables, np.array(roots, np.int64)
-        level = [0] * self._size
+        self.size, self.variables, self.roots = len(dag.vertices), dag.variables, np.array(roots, np.int64)
+        level = [0] * self.size
         groups: dict[tuple[int, str], list[int]] = defaultdict(list)
         for number in sorted(dag.uses(roots)):
             if number >= dag.variables:
                 vertex = dag.vertices[number]
                 level[number] = 1 + max((level[operand] for operand in vertex.operands), default=0)
                 groups[level[number], vertex.kind].append(number)
-        self._steps = []
+        self.steps = []
         for (_, kind), numbers in sorted(groups.items()):
             vertices = [dag.vertices[number] for number in numbers]
-            self._steps.append(
-                _Step(
+            self.steps.append(
+                Step(
                     kind,
                     np.array(numbers),
                     np.array([operand for vertex in vertices for operand in vertex.operands], np.int64),
@@ -73,36 +81,48 @@ class Tape:
 
     def values(self, x: Floats) -> Floats:
         """The roots' values; NaN or infinite where they are undefined."""
-        return self._forward(x)[self._roots]
+        return self._forward(x)[self.roots]
 
     @cached_property
     def pattern(self) -> tuple[Ints, Ints]:
         """The Jacobian's CSR offsets and columns."""
         _, column, start, place = self._plan
-        return starts(np.diff(start)[place[self._roots]]), column[self._root_entries]
+        return starts(np.diff(start)[place[self.roots]]), column[self._root_entries]
 
     def jacobian(self, x: Floats) -> tuple[Floats, Floats]:
         """The roots' values, and the entries of `pattern`. The graph must hold only the core kinds."""
+        return self.read(self.sweep(x))
+
+    def read(self, sweep: Sweep) -> tuple[Floats, Floats]:
+        return sweep.value[self.roots], sweep.entry[self._root_entries]
+
+    def gradient_of(self, vertices: Ints) -> tuple[Ints, Ints, Ints]:
+        """Where each vertex's gradient begins among a sweep's entries, its length, and every entry's variable."""
+        _, column, start, place = self._plan
+        return start[place[vertices]], np.diff(start)[place[vertices]], column
+
+    def sweep(self, x: Floats) -> Sweep:
         value, (chains, column, _, _) = self._forward(x), self._plan
-        entry = np.ones(len(column))
+        entry, partials = np.ones(len(column)), []
         with np.errstate(all="ignore"):
-            for step, chain in zip(self._steps, chains, strict=True):
+            for step, chain in zip(self.steps, chains, strict=True):
                 if step.kind == "sum":
                     partial = step.weight
                 elif step.kind == "product":
                     partial = value[step.operand].reshape(-1, 2)[:, ::-1].ravel()
                 else:
-                    partial = np.clip(_slopes(step, value[step.operand]), -_STEEPEST, _STEEPEST)
+                    partial = np.clip(_slopes(step, value[step.operand]), -STEEPEST, STEEPEST)
                 entry[chain.first : chain.first + chain.size] = np.bincount(
                     chain.into, partial[chain.edge] * entry[chain.source], chain.size
                 )
-        return value[self._roots], entry[self._root_entries]
+                partials.append(partial)
+        return Sweep(value, partials, entry)
 
     def _forward(self, x: Floats) -> Floats:
-        value = np.empty(self._size)
-        value[: self._variables] = x[: self._variables]
+        value = np.empty(self.size)
+        value[: self.variables] = x[: self.variables]
         with np.errstate(all="ignore"):
-            for step in self._steps:
+            for step in self.steps:
                 operand = value[step.operand]
                 if step.kind == "sum":
                     value[step.target] = (
@@ -118,10 +138,10 @@ class Tape:
     @cached_property
     def _plan(self) -> tuple[list[_Chain], Ints, Ints, Ints]:
         """Each vertex's derivative is a CSR row, in the order of the steps. `place` says which."""
-        width = max(self._variables, 1)
-        column, start, place = np.arange(self._variables), np.arange(self._variables + 1), np.arange(self._size)
+        width = max(self.variables, 1)
+        column, start, place = np.arange(self.variables), np.arange(self.variables + 1), np.arange(self.size)
         chains = []
-        for step in self._steps:
+        for step in self.steps:
             row = place[step.operand]
             source = entries_of(start, row)
             edge = np.repeat(np.arange(len(row)), start[row + 1] - start[row])
@@ -137,4 +157,4 @@ class Tape:
     @cached_property
     def _root_entries(self) -> Ints:
         _, _, start, place = self._plan
-        return entries_of(start, place[self._roots])
+        return entries_of(start, place[self.roots])

@@ -44,7 +44,7 @@ class Bounder:
         for number in range(most + 1):
             if node.bound >= self._incumbent.cutoff:
                 return
-            solution = self._solve(node)
+            solution = yield from self._solve(node)
             if node.point is None or node.bound >= self._incumbent.cutoff:
                 return
             # Cuts can make progress before the duals prove any bound.
@@ -79,9 +79,9 @@ class Bounder:
             self._incumbent.value - bound, max(abs(bound), 1.0) * (0.1 if self._incumbent.value == math.inf else 1.0)
         )
 
-    def _solve(self, node: TreeNode) -> LpSolution:
+    def _solve(self, node: TreeNode) -> Turns[LpSolution]:
         self.lp.set_bounds(node.lower, node.upper)
-        solution = self.lp.solve(self._incumbent.cutoff)
+        solution = yield from self.lp.solve(self._incumbent.cutoff)
         node.point, node.bound = solution.point, max(node.bound, self._lifted.round_up(solution.bound))
         self._oracle.debug.node_bound(node.bound, (node.lower, node.upper), node.rows)
         return solution

@@ -11,8 +11,9 @@ import numpy as np
 
 from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
+from cutclient.bnb.parameters import TREE
 from cutclient.bnb.relaxation import PERMANENT, LpSolution, Relaxation
-from cutclient.bnb.turns import Turns
+from cutclient.bnb.turns import Turns, finish
 from cutserver.problem import Rows, stack_rows
 from cutserver.rows import one_row
 
@@ -35,13 +36,13 @@ def tighten(
         return 0.0, None
     if objective < math.inf:
         lp.add(oracle.objective_row(objective), False, PERMANENT)
-    point, found = node.point, []
+    point, found, spent = node.point, [], 0.0
     for _ in range(most):
         if point is not None:
             # A point of the LP at a bound shows that the bound cannot move.
             near = _WORTH_KEEPING * np.where(np.isfinite(width), width, 0.0)
             pending &= np.stack([point > node.lower + near, point < node.upper - near])
-        if not pending.any():
+        if not pending.any() or spent > TREE.obbt_seconds:
             break
         unbounded = pending & np.isinf(np.stack([node.lower, node.upper]))
         end, column = divmod(int((unbounded if unbounded.any() else pending).argmax()), len(width))
@@ -50,7 +51,8 @@ def tighten(
         cost[column] = -1.0 if end else 1.0
         lp.set_bounds(node.lower, node.upper)
         lp.set_objective(cost, 0.0, primal=True)
-        solution = lp.solve()
+        began, solution = oracle.clock.work, finish(lp.solve())
+        spent += oracle.clock.work - began
         if solution.bound == math.inf:
             node.bound = max(node.bound, objective)
             break

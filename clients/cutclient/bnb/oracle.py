@@ -12,6 +12,7 @@ from cutclient.bnb.debug import DebugSolution
 from cutclient.bnb.parameters import TreeSettings
 from cutclient.bnb.turns import Turns
 from cutclient.connection.interface import Separator, Service
+from cutserver import costs
 from cutserver.arrays import Floats
 from cutserver.clock import Clock
 from cutserver.model.lifting.lifted import Lifted
@@ -49,6 +50,7 @@ class Oracle:
         self._cut_options = replace(settings.options(), families=families, max_cuts=most, advise=False)
         self._advice_options = replace(settings.options(), max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
         self._bound_options = replace(self._cut_options, max_cuts=0)
+        self._price = costs.cut_call(problem.columns, len(problem.rows.column), len(problem.expressions.operation))
         self._opened: list[Separator] = []
         self._separator = self.open_beside(self._problem(math.inf), self._cut_options)
 
@@ -127,6 +129,7 @@ class Oracle:
 
     def _call(self, node: Node, options: Options) -> Turns[Result]:
         reply = self._separator._ask(node, options)
+        self.clock.charge(self._price)
         yield
         return reply()
 

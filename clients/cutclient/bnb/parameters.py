@@ -47,6 +47,7 @@ class TreeParameters(NamedTuple):
     obbt_passes: int = 8
     worth_a_pass: float = 0.03  # the mean share by which OBBT must shrink the factors' ranges
     obbt_work: int = 200_000  # LPs times columns
+    obbt_seconds: float = 1.0  # deterministic, for one pass
     small: int = 100  # columns: up to here, OBBT runs even without constraints
     dives: int = 3  # with two, a solve with small LPs still waits for a server on loopback
     plunge: float = 0.3  # a child goes next while its bound is within this share of the gap from the least
@@ -64,4 +65,13 @@ class SemidefiniteParameters(NamedTuple):
     worth_a_doubling: float = 0.1  # the share of the gap that as many nodes again must close
 
 
-TREE, SEMIDEFINITE = TreeParameters(), SemidefiniteParameters()
+class LpParameters(NamedTuple):
+    worth_presolving: int = 2000  # rows of a first LP
+    worth_the_interior: int = 10_000  # the same, from which the interior-point method is the quicker
+    stall: float = 1.0  # simplex iterations a row, after which the interior-point method is tried
+    least_stall: int = 4000  # iterations
+    most_barriers: int = 100  # iterations of the interior-point method
+    most_slices: int = 400  # of simplex iterations; an LP that takes more is cycling
+
+
+TREE, SEMIDEFINITE, LP = TreeParameters(), SemidefiniteParameters(), LpParameters()

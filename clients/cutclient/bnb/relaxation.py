@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutclient.bnb.simplex import optimise
+from cutclient.bnb.turns import Turns
 from cutclient.errors import ModelError
-from cutserver import costs
 from cutserver.arrays import Flags, Floats, Ints, owners
 from cutserver.clock import Clock
-from cutserver.highs import Status, is_accepted, iterations_of, load, new_highs, optimise
+from cutserver.highs import Status, is_accepted, load, new_highs
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.program import TOLERANCE
 from cutserver.problem import Rows, stack_rows
@@ -100,15 +101,14 @@ class Relaxation:
         if snapshot.basis.valid:
             self._highs.setBasis(snapshot.basis)
 
-    def solve(self, cutoff: float = math.inf) -> LpSolution:
+    def solve(self, cutoff: float = math.inf) -> Turns[LpSolution]:
         """Solve, or stop early at a proof that the optimum is at least `cutoff`."""
         self.solves += 1
         if (self._lower > self._upper + TOLERANCE * np.maximum(np.abs(self._upper), 1.0)).any():
             return LpSolution(math.inf)
-        for stop_at in self._attempts(cutoff - self._offset + 1e-7 * (1 + abs(cutoff))):
+        for attempt, stop_at in enumerate(self._attempts(cutoff - self._offset + 1e-7 * (1 + abs(cutoff)))):
             self._highs.setOptionValue("objective_bound", stop_at)
-            status = optimise(self._highs, self._clock)
-            self._charge()
+            status = yield from optimise(self._highs, self._clock, is_first=self.solves == 1 and not attempt)
             if status in (Status.kOptimal, Status.kModelEmpty):
                 return self._read()
             if status == Status.kObjectiveBound and (early := self._read()).bound >= cutoff:
@@ -116,7 +116,7 @@ class Relaxation:
             if status == Status.kInfeasible and self._is_proved_infeasible():
                 return LpSolution(math.inf)
             if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-                return self._solve_fenced()
+                return (yield from self._solve_fenced())
             if status != Status.kObjectiveBound:
                 self._highs.clearSolver()
         return LpSolution(-math.inf)
@@ -132,9 +132,6 @@ class Relaxation:
             if (unwanted := is_wide & (self._age >= 0)).any():
                 self._drop(unwanted)
                 yield math.inf
-
-    def _charge(self) -> None:
-        self._clock.charge(costs.lp_round(len(self._age), iterations_of(self._highs)))
 
     def _set_rows(self, rows: Rows, age: Ints, reusable: Flags) -> None:
         self._rows, self._age, self._reusable = rows, age, reusable
@@ -190,13 +187,14 @@ class Relaxation:
             return False
         return any(self._prove(np.zeros(len(self._cost)), sign * ray / size, 0.0)[0] > 0 for sign in (1.0, -1.0))
 
-    def _solve_fenced(self) -> LpSolution:
+    def _solve_fenced(self) -> Turns[LpSolution]:
         """A point to cut and branch at, though the LP has no bound."""
         lower, upper = self._lower, self._upper
         ends = np.abs(np.concatenate([lower, upper]))
         fence = min(_FENCE * ends[np.isfinite(ends)].max(initial=1.0), 1e19)
         self.set_bounds(np.where(np.isinf(lower), -fence, lower), np.where(np.isinf(upper), fence, upper))
         self._highs.clearSolver()
-        point = self._read().point if optimise(self._highs, self._clock) == Status.kOptimal else None
+        status = yield from optimise(self._highs, self._clock, is_first=True)
+        point = self._read().point if status == Status.kOptimal else None
         self.set_bounds(lower, upper)
         return LpSolution(-math.inf, point)

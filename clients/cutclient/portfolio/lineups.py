@@ -13,23 +13,27 @@ from cutserver.clock import Clock
 from cutserver.model.presolve.presolver import Presolver
 
 SOLVERS = ("scip", "scip-conshdlr", "bnb", "scip-alone")
-_LARGEST = 10_000  # vertices; on a larger model, lifting and one LP would take much from SCIP
 
 
 def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Settings, clock: Clock) -> list[Worker]:
     model, with_scip = presolver.model, solver in ("scip", "scip-alone")
-    is_linear = all(model.is_linear) and model.is_affine(model.objective)
 
     def scip(name: str, role: Role, is_restriction: bool = False) -> ScipWorker:
         return ScipWorker(name, presolver, is_restriction, start if solver == "scip" else None, settings, role)
 
     def second_tree() -> Role:
-        is_shared = not (is_linear or model.has_logic) and len(model.dag.vertices) <= _LARGEST
-        is_wanted = is_shared and settings.node_limit is None and not leader.rests_on_the_service
-        return ROLES.second_tree if is_wanted else ROLES.reserve
+        if model.is_wholly_linear or model.has_logic or settings.node_limit is not None or leader.rests_on_the_service:
+            return ROLES.reserve
+        if clock.work >= ROLES.tree_if_large.joins_at and presolver.looks_convex and not leader.has_long_sums:
+            role = ROLES.tree_if_convex
+            return role._replace(joins_at=role.joins_at + ROLES.wait_by_size * leader.presolve_work)
+        if model.is_large:
+            role = ROLES.tree_if_large
+            return role._replace(first_turn=role.first_turn + ROLES.first_turn_by_size * leader.presolve_work)
+        return ROLES.second_tree
 
     tree = partial(TreeWorker, "bnb", lambda: presolver.core, start, settings)
-    leader = scip(solver, ROLES.leader)
+    leader = scip(solver, ROLES.scip_if_large if model.is_large else ROLES.leader)
     workers: list[Worker]
     if with_scip:
         workers = [leader, tree(second_tree, is_beside_scip=True)] if solver == "scip" else [leader]
@@ -44,7 +48,6 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
         workers.insert(1, scip("restriction", ROLES.reserve, is_restriction=True) if with_scip else restricted)
     if solver == "scip-alone":
         return workers
-    role = ROLES.heuristics_beside_scip if with_scip else ROLES.heuristics
-    role = role._replace(joins_at=ROLES.reserve.joins_at) if with_scip and is_linear else role
-    others = companions(presolver, clock, role, settings.allows_bounders and solver != "scip-conshdlr", True)
+    has_bounders = settings.allows_bounders and solver != "scip-conshdlr"
+    others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True)
     return workers + others

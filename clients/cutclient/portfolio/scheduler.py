@@ -15,6 +15,7 @@ from cutclient.portfolio.state import Proof, SharedState
 from cutclient.portfolio.worker import Host, Steps, Worker
 
 TURN = 0.02  # deterministic seconds
+_LONG_TURN = 0.05  # a longer one that fails counts as several
 _IN_A_FIRST_TURN = 10.0  # a share
 _WITHOUT_A_SOLUTION = 4.0  # times a heuristic's share, and its patience
 _MOST_FAILURES = 60  # that count against a heuristic
@@ -31,7 +32,7 @@ class _Account:
     is_idle: bool = False
     credit: float = 0.0
     spent: float = 0.0
-    failures: int = 0  # turns in a row without a better solution
+    failures: float = 0  # turns in a row without a better solution
     history: list[tuple[float, float]] = field(default_factory=lambda: [(0.0, -math.inf)])  # of `spent`, and its bound
 
 
@@ -85,8 +86,9 @@ class Scheduler:
             return True
         account.is_idle = state.clock.work == began
         if not account.is_idle:
-            account.failures = 0 if state.best is not best else account.failures + 1
-            self._settle(account, state.clock.work - began)
+            work = state.clock.work - began
+            account.failures = 0 if state.best is not best else account.failures + max(1.0, work / _LONG_TURN)
+            self._settle(account, work)
         return not account.is_idle
 
     def _settle(self, actor: _Account, work: float) -> None:

@@ -18,7 +18,8 @@ from cutserver.model.program import REPORTED_TOLERANCE, Program
 
 Progress = Callable[[int, float, float, int], None]  # nodes, objective and bound in the model's sense, cuts
 _REFUTING = 1e-4  # relative: a bound that passes a solution by more is not explained by tolerances
-_SECOND_OPINION = 0.3  # deterministic seconds in which the others may refute an `infeasible` that is not certified
+# Deterministic seconds in which the others may refute an `infeasible` that is not certified, by whether it is large.
+_SECOND_OPINION = {False: 0.3, True: 3.0}
 
 
 class Status(StrEnum):
@@ -66,7 +67,7 @@ class SharedState:
         self.value = math.inf
         self.proofs: dict[str, Proof] = {}  # by worker, like the next
         self.tallies: dict[str, Tally] = {}
-        self.hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))
+        self.hint = self.first_hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))
         self.reason: str | None = None  # why the latest worker to give up did so
         self._refuted: set[str] = set()
         self._ending: Status | None = None
@@ -90,7 +91,7 @@ class SharedState:
             self._refuted.add(source)
             self.reason = "SCIP's bound passes a solution"
         if not proof.is_certified and proof.bound == math.inf and self._doubts_end_at == math.inf:
-            self._doubts_end_at = self.clock.work + _SECOND_OPINION
+            self._doubts_end_at = self.clock.work + _SECOND_OPINION[self.model.is_large]
         self.proofs = self.proofs | {source: Proof(-math.inf) if source in self._refuted else proof}
 
     def end(self, status: Status) -> None:

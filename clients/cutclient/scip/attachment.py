@@ -109,9 +109,9 @@ class Attachment:
     def is_meeting_due(self, turns: int = 1) -> bool:
         return self.meter.read(self.model) >= turns * _BETWEEN_MEETINGS and self.meter.total >= _FIRST_MEETING
 
-    def meet(self, has_point: bool = False) -> None:
+    def meet(self, has_point: bool = False, prepaid: float = 0.0) -> None:
         """Tell the other workers what SCIP has, let them have their turns, and take what they have found."""
-        work = self.meter.take(self.model)
+        work = self.meter.take(self.model) + prepaid
         if partners := self.partners():
             partners.exchange.publish()
             if has_point:

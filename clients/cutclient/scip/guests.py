@@ -46,7 +46,7 @@ class Guests:
         """Returns the number of our solutions that SCIP took."""
         state, limits = self._state, [self._model.getParam(f"limits/{name}") for name in ("gap", "absgap", "time")]
         if limits != self._limits:  # A solve that is resumed may need what the workers dropped or left before.
-            workers = companions(self.presolver, state.clock, ROLES.heuristics_beside_scip, self._has_bounders, False)
+            workers = companions(self.presolver, state.clock, True, self._has_bounders, seeks_rays=False)
             self._limits, self._scheduler, self._raised_to = limits, Scheduler(state, workers, _HOST), -math.inf
         taken = 0
         while True:  # Each new solution changes the gap that SCIP would accept.

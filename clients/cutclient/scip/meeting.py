@@ -8,8 +8,10 @@ from typing import Any
 
 import pyscipopt
 
+from cutclient.portfolio.worker import ROLES
 from cutclient.scip.attachment import Plugin
 from cutclient.scip.callbacks import NAME, RESULT, guarded
+from cutclient.scip.meter import expected_presolve
 
 _FIRST = 10**8  # a priority
 _PATIENCE = 3  # turns for which a meeting waits for an LP's point. Where all LPs fail, none comes
@@ -34,10 +36,16 @@ class Meeting(Plugin, pyscipopt.Prop):
 
     @guarded(RESULT.DIDNOTRUN)
     def _before_presolve(self) -> Any:
-        """SCIP's presolve alone can take longer on a long polynomial than elimination does."""
-        if self.attachment.shape.is_one_long_sum:
-            with self.attachment.at_work(share=0.9):
-                self.attachment.meet()
+        """SCIP's presolve alone can take longer than elimination on a long polynomial, or than a large local solve."""
+        attachment, shape = self.attachment, self.attachment.shape
+        is_large_host = shape.is_large and shape.is_nonlinear and not attachment.member
+        if shape.is_one_long_sum or is_large_host:
+            with attachment.at_work(share=0.9):
+                if is_large_host and (guests := attachment.partners()):
+                    attachment.meet(prepaid=ROLES.heuristics_if_large.joins_at)  # The others join.
+                    attachment.meet(prepaid=expected_presolve(guests.presolver.model))
+                else:
+                    attachment.meet()
         return RESULT.CUTOFF if self.attachment.is_settled else RESULT.DIDNOTRUN
 
     @guarded(RESULT.DIDNOTRUN)

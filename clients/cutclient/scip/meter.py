@@ -2,15 +2,31 @@
 
 from typing import Any
 
+import numpy as np
 from pyscipopt import SCIP_STAGE
 
+from cutclient.libscip import control
+from cutclient.libscip.library import handle
 from cutserver import costs
+from cutserver.model.program import Program
+
+
+def expected_presolve(program: Program) -> float:
+    """SCIP cannot be paused in presolve. On a large model it pays beforehand, and so the others have their turns."""
+    return costs.scip_presolve(len(program.dag.vertices), len(program.tape.pattern[1]), longest_curved_sum(program))
+
+
+def longest_curved_sum(program: Program) -> int:
+    """The most variables in one nonlinear constraint, or in a nonlinear objective."""
+    is_curved = np.append(not program.is_affine(program.objective), ~program.is_linear)
+    return int(np.diff(program.tape.pattern[0])[is_curved].max(initial=0))
 
 
 class WorkMeter:
     def __init__(self) -> None:
         self.total = self._taken = 0.0
-        self._iterations = self._nodes = 0
+        self._counts = 0, 0, 0, 0
+        self._scip = 0
 
     def add(self, work: float) -> None:
         """What a plugin has done for SCIP."""
@@ -20,9 +36,13 @@ class WorkMeter:
         """The work since it was last taken."""
         if model.getStage() != SCIP_STAGE.SOLVING:
             return self.total - self._taken
-        iterations, nodes = model.getNLPIterations(), model.getNTotalNodes()
-        self.total += costs.scip_search(model.getNLPRows(), iterations - self._iterations, nodes - self._nodes)
-        self._iterations, self._nodes = iterations, nodes
+        self._scip = scip = self._scip or handle(model)
+        iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
+        counts = model.getNLPs(), iterations, model.getNTotalNodes(), control.nlp_iterations(scip)
+        if counts != self._counts:
+            new = (max(now - before, 0) for now, before in zip(counts, self._counts, strict=True))
+            self.total += costs.scip_search(model.getNLPRows(), control.nonzeros(scip), *new)
+            self._counts = counts
         return self.total - self._taken
 
     def take(self, model: Any, at_least: float = 0.0) -> float:

@@ -12,6 +12,7 @@ from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guard
 from cutclient.scip.pacing import Pacing
 from cutclient.scip.remedies import SteepRows, variables_at_poles
 from cutclient.scip.shape import shape_of
+from cutserver import costs
 from cutserver.options import Options
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
                 advise=False,
                 tighten=not attachment.shape.is_dense,
             )
+            self._price = costs.cut_call(problem.columns, len(problem.rows.column), len(problem.expressions.operation))
             self._separator, attachment.report.terms = attachment.open(service, problem, options), problem.terms
         if not self._separator and attachment.shape.is_dense and not attachment.is_without_lps:
             # No cut of ours will replace SCIP's, as for a convex form, which it keeps whole.
@@ -99,6 +101,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
     def _separate(self, mapping: "Mapping", separator: Separator) -> Any:
         report, (lower, upper) = self.attachment.report, local_bounds(mapping.variables)
         result = separator.separate(mapping.native.current_values(), lower, upper)
+        self.attachment.meter.add(self._price)
         outcome = apply_bounds(self.model, mapping.variables, result, lower, upper)
         report.count(result.cuts)
         report.bounds += outcome == RESULT.REDUCEDDOM

@@ -8,6 +8,7 @@ import pyscipopt
 
 from cutclient.libscip import constraints, control, expressions
 from cutclient.scip.callbacks import NAME
+from cutserver.model.program import LARGE
 from cutserver.problem import are_many_products
 
 # Constraints of these kinds never add or remove a nonlinear constraint during the search. Others, such as a
@@ -34,6 +35,7 @@ class Shape(NamedTuple):
     has_many_products: bool = False  # for its variables, whatever its constraints
     may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
     has_integers: bool = False
+    is_large: bool = False
     has_small_costs: bool = False  # the attachment fills this in
     has_big_m: bool = False  # it has integers, and a sum with a coefficient that is large or far above another
     is_one_long_sum: bool = (
@@ -132,6 +134,7 @@ def shape_of(scip: int) -> Shape:
         has_many_products=not is_nested and are_many_products(len(products), vertices),
         may_be_quadratic=len(products) > _FEW_PRODUCTS and not (has_functions or has_steep_curves),
         has_integers=has_integers,
+        is_large=control.variables(scip) > LARGE,
         has_big_m=has_big_m,
         is_one_long_sum=len(listed) == 1 and len(products) > _LONG_SUM and not (has_functions or has_steep_curves),
     )

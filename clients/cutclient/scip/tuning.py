@@ -12,6 +12,15 @@ _CONTINUOUS = {
     "separating/aggregation/freq": 0,
     "separating/aggregation/maxroundsroot": 5,
 }
+# On a large model each of these can take seconds at the root. Our own heuristics stand in for SCIP's.
+_LARGE = {
+    "propagating/obbt/itlimitfactor": 1.0,
+    "propagating/obbt/minitlimit": 1000,
+    "propagating/probing/maxuseless": 100,
+    "separating/aggregation/maxroundsroot": 10,
+    **{f"heuristics/{name}/freq": -1 for name in ("clique", "locks", "vbounds", "nlpdiving")},
+}
+_LARGE_AND_CONTINUOUS = {"heuristics/subnlp/freq": -1, "heuristics/undercover/freq": -1}
 _DENSE = {
     "constraints/nonlinear/reformbinprods": False,
     "heuristics/randrounding/freq": -1,
@@ -44,7 +53,9 @@ def wanted_for(shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = {}
     for applies, settings in (
         (shape.has_products, _ALWAYS),
+        (shape.has_products and shape.is_large, _LARGE),
         (shape.has_products and not shape.has_integers, _CONTINUOUS),
+        (shape.has_products and shape.is_large and not shape.has_integers, _LARGE_AND_CONTINUOUS),
         (shape.is_dense, _DENSE),
         (shape.has_powers, _WITH_POWERS),
         (shape.has_small_costs, _WITH_SMALL_COSTS),

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from cutserver.arrays import Floats
+from cutserver.model.convexity import looks_convex
 from cutserver.model.presolve.conditioning import condition
 from cutserver.model.presolve.core import to_core
 from cutserver.model.presolve.folding import Folding
@@ -75,6 +76,10 @@ class Presolver:
     def core(self) -> Postsolve:
         """With only core functions and no logic: the form that lifting, the bounders and the heuristics take."""
         return self.presolve(is_for_scip=False)
+
+    @cached_property
+    def looks_convex(self) -> bool:
+        return looks_convex(self.core.program)
 
     def presolve(self, is_for_scip: bool, is_restriction: bool = False) -> Postsolve:
         """SCIP keeps its ordered sets and indicators, and the carriers too unless the objective needs new units."""

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from cutclient.connection.starting import LazyService
 from cutclient.modelling.to_scip import to_scip
@@ -10,10 +11,11 @@ from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.state import SharedState, Status
 from cutclient.portfolio.view import View
-from cutclient.portfolio.worker import Role, Steps
+from cutclient.portfolio.worker import PASS, ROLES, Role, Steps
 from cutclient.scip.attach import attach
 from cutclient.scip.attachment import Attachment, Membership
 from cutclient.scip.exchange import Exchange
+from cutclient.scip.meter import expected_presolve, longest_curved_sum
 from cutclient.scip.numerics import RESOLUTION, beyond_scip
 from cutserver.arrays import Floats, as_bound
 from cutserver.clock import Clock, Stop
@@ -22,6 +24,7 @@ from cutserver.model.presolve.presolver import Presolver
 from cutserver.model.program import REPORTED_TOLERANCE
 
 _REPAIR_SECONDS = 0.5
+_LONG_SUM = 1000  # variables
 _SHARE_OF_THE_GAP = 0.98  # the rest is for what SCIP's tolerances take off its solution's objective
 
 
@@ -33,12 +36,21 @@ class ScipWorker:
     start: LazyService | None
     settings: Settings
     role: Role
+    presolve_work: float = 0.0  # as expected
     _attachment: Attachment | None = None
 
     @property
     def rests_on_the_service(self) -> bool:
         """Whether its bound is that of our dense cuts or our semidefinite bound, which a tree would only repeat."""
-        return self._attachment is None or self._attachment.shape.is_dense or self._attachment.is_without_lps
+        if self._attachment is None:
+            return True
+        shape = self._attachment.shape
+        return (shape.is_dense and not shape.is_large) or self._attachment.is_without_lps
+
+    @cached_property
+    def has_long_sums(self) -> bool:
+        """Whether its presolve may take far longer than a first LP of ours."""
+        return longest_curved_sum(self._view.program) > _LONG_SUM
 
     def run(self, state: SharedState) -> Steps:
         self._view = view = View(
@@ -53,6 +65,11 @@ class ScipWorker:
         if self.start:
             member = Membership(self._exchange, self.presolver, search.pause)
             self._attachment = attach(self._model, self.start, self.settings.families, member)
+        if self.start and view.program.is_large:  # It cannot be paused in presolve, so it pays for that beforehand.
+            self.presolve_work = expected_presolve(view.program)
+            for work in (ROLES.heuristics_if_large.joins_at, self.presolve_work):  # The others join in between.
+                state.clock.charge(work)
+                yield PASS
         self._exchange.fetch()
         try:
             yield from search.run()

@@ -26,7 +26,7 @@ class ScipSearch:
         self._resumed: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._error: BaseException | None = None
         self._is_leaving = self._is_solving = False
-        model.setParams({"limits/time": min(state.clock.seconds_left, 1e20), "misc/catchctrlc": False})
+        model.setParam("misc/catchctrlc", False)
         if node_limit is not None:
             model.setParam("limits/totalnodes", min(node_limit, 2**62))
         events = [_EVENTS.BESTSOLFOUND, _EVENTS.DUALBOUNDIMPROVED]
@@ -34,6 +34,7 @@ class ScipSearch:
 
     def run(self) -> Steps:
         print_errors_plainly()
+        self._model.setParam("limits/time", min(self._model.getSolvingTime() + self._state.clock.seconds_left, 1e20))
         solving = in_background(self._optimize)
         solving.add_done_callback(lambda _: self._paused.put(False))
         while self._wait():

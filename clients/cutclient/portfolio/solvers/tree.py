@@ -85,4 +85,9 @@ def open_oracle(view: View, start: LazyService, settings: Settings, waits: Clock
         yield PASS
     known = settings.debug_point(view.postsolve.folding, view.state.model)
     lifted = Lifted(view.program, settings.grouping, settings.reduced, clock)
+    clock.charge(
+        costs.lifting(
+            len(view.program.dag.vertices), len(lifted.problem.rows.column), len(lifted.problem.expressions.operation)
+        )
+    )
     return Oracle(lifted, service, clock, settings, None if known is None else view.postsolve.inward(known), waits)

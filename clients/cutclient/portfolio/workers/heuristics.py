@@ -1,7 +1,8 @@
-"""A primal heuristic of cutserver.local as a worker, and the search for a ray. Each turn is one search."""
+"""A primal heuristic of cutserver.local as a worker, and the search for a ray. A turn is at most one search."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,16 +14,23 @@ from cutserver.local.unbounded import proves_unbounded
 from cutserver.model.presolve.presolver import Presolver
 
 
+@dataclass
 class HeuristicWorker:
-    def __init__(
-        self, name: str, heuristic: Heuristic, role: Role, presolver: Presolver, tools: Callable[[], Tools]
-    ) -> None:
-        """`role` is that of all the heuristics together."""
-        self.name, self.role, self._heuristic, self._presolver, self._tools = name, role, heuristic, presolver, tools
+    name: str
+    heuristic: Heuristic
+    role: Role  # at first that of all the heuristics together
+    presolver: Presolver
+    tools: Callable[[], Tools]
+    is_beside_scip: bool
 
     def run(self, state: SharedState) -> Steps:
-        heuristic, tools, role, seen = self._heuristic, self._tools(), self.role, None
-        view, share = View(state, self._presolver.core, self.name), heuristic.share(tools)
+        if self.is_beside_scip and self.presolver.looks_convex:
+            self.role = ROLES.heuristics_if_convex
+            yield PASS
+        heuristic, tools, role = self.heuristic, self.tools(), self.role
+        # On a large model, a search from the stand-in for a relaxation's point would cost too much.
+        seen = state.first_hint if heuristic.needs_a_new_point and tools.program.is_large else None
+        view, share = View(state, self.presolver.core, self.name), heuristic.share(tools)
         if not share:
             return
         self.role = role._replace(
@@ -32,7 +40,10 @@ class HeuristicWorker:
             is_new, seen = state.hint is not seen, state.hint
             if is_new or not heuristic.needs_a_new_point:
                 for x in heuristic.search(tools, view.start(is_new)):
-                    view.offer(x)
+                    if x is None:
+                        yield None
+                    else:
+                        view.offer(x)
             yield PASS
 
 
@@ -47,11 +58,17 @@ class RayWorker:
     def run(self, state: SharedState) -> Steps:
         model, tried = self._presolver.folding.program, math.nan
         while np.isinf(model.upper - model.lower).any():
-            if state.bound == -math.inf and state.value != tried and state.tallies:
+            if state.bound == -math.inf and state.value != tried and self._has_a_tree_looked(state):
                 tried = state.value
                 if self._finds_a_ray(state):
                     state.end(Status.UNBOUNDED)
             yield PASS
+
+    def _has_a_tree_looked(self, state: SharedState) -> bool:
+        """A large model has no bound for a while in any case, so there a tree must have branched or given up."""
+        if not state.model.is_large or state.reason:
+            return bool(state.tallies)
+        return any(tally.nodes > 1 for tally in state.tallies.values())
 
     def _finds_a_ray(self, state: SharedState) -> bool:
         """The best solution may be so far out that its rows hold only to rounding, so the first is tried too."""

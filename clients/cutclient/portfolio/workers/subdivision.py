@@ -15,7 +15,8 @@ from cutserver.local.heuristic import Tools
 from cutserver.model.presolve.presolver import Presolver
 
 _MOST_FREE, _FEW_FREE = 10, 4  # variables
-_MOST_VERTICES, _MOST_SIDES = 20_000, 200
+_MOST_VERTICES = 20_000
+_MOST_SIDES = {False: 200, True: 2000}  # by whether few are free
 _MARGIN = 1e-5  # relative, above 1: a solver's bounds hold only within its tolerance
 
 
@@ -53,7 +54,7 @@ class SubdivisionWorker:
         lower = np.maximum(program.lower, lower - margin * np.abs(lower).clip(1.0, 1e300))
         upper = np.minimum(program.upper, upper + margin * np.abs(upper).clip(1.0, 1e300))
         free = free_form(program, lower, upper, _MOST_FREE) if (lower <= upper).all() else None
-        if free is None or len(free.sides) > _MOST_SIDES:
+        if free is None or len(free.sides) > _MOST_SIDES[len(free.chosen) <= _FEW_FREE]:
             return None
         self.role = ROLES.subdivision_of_few if len(free.chosen) <= _FEW_FREE else ROLES.subdivision
         return Subdivision(free, lower, upper, program.integer, view.state.clock)

@@ -1,0 +1,9 @@
+"""The work that one step of a heuristic may take. It cannot be paused, so it must be short beside the solve."""
+
+from cutserver.clock import Clock
+
+_LEAST, _SHARE = 0.8, 0.2  # deterministic seconds, and a share of all the work so far
+
+
+def allowance(clock: Clock) -> float:
+    return max(_LEAST, _SHARE * clock.work)

@@ -1,0 +1,184 @@
+"""Sparse local solves by POUNCE, a port of Ipopt's interior-point method, with exact second derivatives."""
+
+import os
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from cutserver import costs
+from cutserver.arrays import Flags, Floats, Ints, owners
+from cutserver.clock import Clock
+from cutserver.local.propagation import LinearRows
+from cutserver.model.hessian import Hessian
+from cutserver.model.program import TOLERANCE, Program
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "mu_strategy": "adaptive",
+    "tol": 1e-7,
+    "constr_viol_tol": 0.2 * TOLERANCE,
+    "acceptable_constr_viol_tol": 0.2 * TOLERANCE,
+    "acceptable_tol": 1e-5,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 1e-12,  # It is relative to a side, and our tolerance on a curved row is not.
+    "obj_scale_certificate_threshold": 0.0,
+    "feral_refine": "no",  # The method refines each step itself.
+    "feral_min_par_flops": 1e18,  # one thread
+    # It would solve a failed problem again in several ways. Another start is the better use of that time.
+    "mu_strategy_fallback": "no",
+    "feral_infeasibility_scaling_retry": "no",
+    "feral_increase_quality_retry": "no",
+    "infeasibility_mu_strategy_retry": "no",
+    "infeasibility_perturbed_start_retry": "no",
+}
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _TRIAL_ITERATIONS = 400, 25, 1
+_WORTH_A_TRIAL = 5000  # nonzeros
+_NUDGE = 1e-3  # off 0, where products have no slope and quotients no value
+
+
+@cache
+def _pounce() -> Any:
+    """It is slow to load. As it loads, it takes from the environment what to write to standard error."""
+    is_ours = "RUST_LOG" not in os.environ
+    os.environ.setdefault("RUST_LOG", "off")
+    try:
+        import pounce
+    finally:
+        if is_ours:
+            os.environ.pop("RUST_LOG", None)
+    return pounce
+
+
+class InteriorPoint:
+    def __init__(self, program: Program, rows: LinearRows, clock: Clock) -> None:
+        self._program, self._rows, self._clock = program, rows, clock
+        self._prices: dict[int, float] = {}  # of an iteration, as last seen, by the binary logarithm of the nonzeros
+
+    def descend(self, x: Floats, lower: Floats, upper: Floats, allowance: float) -> Floats | None:
+        """Where it ends within about this much work, with the integers relaxed. The point may be infeasible.
+
+        None if the linear rows cannot hold, or if too few iterations could be paid for.
+        """
+        if (reduced := self._rows.reduce(lower, upper)) is None:
+            return None
+        x = np.where(x == 0, _NUDGE * (1.5 + np.cos(np.arange(len(x)))), x).clip(*reduced[:2])
+        part = _Subproblem(self._program, self._hessian, self._clock, x, *reduced)
+        if not part.free.any():
+            return x
+        size = part.nonzeros.bit_length()
+        if size not in self._prices and part.nonzeros > _WORTH_A_TRIAL:  # Only a factorisation shows its fill.
+            self._prices[size] = self._run(part, x, _TRIAL_ITERATIONS)[1]
+        affordable = int(min(allowance / self._prices.get(size, part.price(0, 0.0)), _MOST_ITERATIONS))
+        if affordable < _FEWEST_ITERATIONS:
+            return None
+        x, self._prices[size] = self._run(part, x, affordable)
+        return x
+
+    @cached_property
+    def _hessian(self) -> Hessian | None:
+        return Hessian.of(self._program.tape)
+
+    def _run(self, part: "_Subproblem", x: Floats, iterations: int) -> tuple[Floats, float]:
+        """The last point, and the price of an iteration."""
+        self._clock.check()
+        problem = _pounce().Problem(len(part.lower), len(part.sides[0]), part, part.lower, part.upper, *part.sides)
+        limits = {"max_iter": iterations, "max_wall_time": min(self._clock.seconds_left + 1e-3, 1e19)}
+        for name, value in (_OPTIONS | limits).items():
+            problem.add_option(name, value)
+        if self._hessian is None:
+            problem.add_option("hessian_approximation", "limited-memory")
+        part.iterations, part.most_iterations = 0, iterations
+        y, info = problem.solve(x[part.free])
+        linear = info.get("linear_solver") or {}
+        factors = [each for each in (linear, linear.get("restoration")) if each]
+        entries = sum((each["n_factors"] or 0) * (each["last_nnz_l"] or 0) for each in factors)
+        flops, iterations = sum(each["total_factor_flops"] or 0.0 for each in factors), max(part.iterations, 1)
+        price = part.price(entries / iterations, flops / iterations)
+        self._clock.charge(price * (iterations + costs.SETTING_UP_AN_NLP))
+        return part.expand(np.nan_to_num(y).clip(part.lower, part.upper)).copy(), price
+
+
+class _Subproblem:
+    """The free variables and the rows that can still bind, under the names that the solver calls."""
+
+    def __init__(
+        self,
+        program: Program,
+        hessian: Hessian | None,
+        clock: Clock,
+        x: Floats,
+        lower: Floats,
+        upper: Floats,
+        is_redundant: Flags,
+    ) -> None:
+        self._tape, self._hessian, self._clock, self._x = program.tape, hessian, clock, x.copy()
+        self.free = free = lower < upper
+        self.lower, self.upper = lower[free], upper[free]
+        start, column = program.tape.pattern
+        root, place = owners(start), np.cumsum(free) - 1
+        self._live = np.append(False, ~is_redundant) & (np.bincount(root, free[column], len(start) - 1) > 0)  # by root
+        self._in_gradient, self._in_jacobian = (root == 0) & free[column], self._live[root] & free[column]
+        self._gradient_columns = place[column[self._in_gradient]]
+        self._jacobian = (np.cumsum(self._live) - 1)[root[self._in_jacobian]], place[column[self._in_jacobian]]
+        row, column = (hessian.row, hessian.column) if hessian else (column[:0], column[:0])
+        self._in_hessian = free[row] & free[column]
+        self._triangle = place[row[self._in_hessian]], place[column[self._in_hessian]]
+        least, most = program.row_lower[self._live[1:]], program.row_upper[self._live[1:]]
+        # It refuses more equations than variables, though some may follow from the others.
+        room = 0.1 * TOLERANCE * (least == most) * (np.count_nonzero(least == most) > len(self.lower))
+        self.sides = least - room, most + room
+        self.nonzeros = len(self._jacobian[0]) + len(self._triangle[0]) + len(self.lower) + len(least)
+        self._valued_at = self._swept_at = b""
+        self.iterations = self.most_iterations = 0
+
+    def price(self, entries: float, flops: float) -> float:
+        """Of an iteration whose factorisations have this many entries and operations."""
+        size = len(self._tape.pattern[1]) + (self._hessian.pairs if self._hessian else 0)
+        return costs.interior_point_iteration(len(self._tape.steps), size, self.nonzeros, entries, flops)
+
+    def expand(self, y: Floats) -> Floats:
+        self._x[self.free] = y
+        return self._x
+
+    def objective(self, y: Floats) -> float:
+        return float(self._values_at(y)[0])
+
+    def constraints(self, y: Floats) -> Floats:
+        return self._values_at(y)[self._live]
+
+    def gradient(self, y: Floats) -> Floats:
+        return np.bincount(self._gradient_columns, self._entries_at(y)[self._in_gradient], len(y)).astype(float)
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian
+
+    def jacobian(self, y: Floats) -> Floats:
+        return self._entries_at(y)[self._in_jacobian]
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._triangle
+
+    def hessian(self, y: Floats, multipliers: Floats, of_objective: float) -> Floats:
+        assert self._hessian
+        self._entries_at(y)
+        weights = np.zeros(len(self._live))
+        weights[0], weights[self._live] = of_objective, multipliers
+        return self._hessian.entries(self._sweep, weights)[self._in_hessian]
+
+    def intermediate(self, *progress: Any, **named: Any) -> bool:
+        """Whether to go on."""
+        self.iterations += 1
+        return self.iterations <= self.most_iterations and not self._clock.ending
+
+    def _values_at(self, y: Floats) -> Floats:
+        if y.tobytes() != self._valued_at:
+            self._valued_at, self._values = y.tobytes(), self._tape.values(self.expand(y))
+        return self._values
+
+    def _entries_at(self, y: Floats) -> Floats:
+        if y.tobytes() != self._swept_at:
+            self._swept_at, self._sweep = y.tobytes(), self._tape.sweep(self.expand(y))
+            self._entries = self._tape.read(self._sweep)[1]
+        return self._entries
