@@ -1,4 +1,4 @@
-"""Local solvers from the same starts, on a folder's continuous models with constraints. Ipopt needs casadi.
+"""Local solvers from the same starts, on a folder's continuous models with constraints.
 
 python -m benchmarks.local_solvers FOLDER
 """
@@ -14,24 +14,29 @@ import typer
 
 from benchmarks.common import print_table
 from benchmarks.judge import read_index
-from benchmarks.peers import Ipopt, core_of
+from benchmarks.peers import core_of
 from cutserver.arrays import Floats
 from cutserver.clock import Clock, Stop
 from cutserver.local.nlp import LocalSolver
 from cutserver.model.program import Program
 
+_METHODS = {
+    "our choice": lambda solver, x, box, best: solver.solve(x, *box, best),
+    "SLP": lambda solver, x, box, best: solver._slp(x, *box)[:1],
+    "interior point": lambda solver, x, box, best: [solver._interior_point.descend(x, *box, solver.allowance)],
+}
+
 
 def _best_value(method: str, program: Program, starts: list[Floats], seconds: float) -> float:
     """Each start in turn, until the time is up."""
     clock = Clock(seconds)
-    solver, ipopt = LocalSolver(program, clock), Ipopt(program, seconds) if method == "Ipopt" else None
+    solver = LocalSolver(program, clock)
     best, box = np.inf, (program.lower, program.upper)
     with suppress(Stop), np.errstate(all="ignore"):
         for x in starts:
             clock.check()
-            alone = ipopt.descend(x) if ipopt else solver.descend(x, *box) if method == "SLSQP" else None
-            for end in solver.solve(x, *box, best) if alone is None else [alone]:
-                best = min(best, program.value_if_feasible(end.clip(*box)))
+            for end in _METHODS[method](solver, x, box, best):
+                best = min(best, np.inf if end is None else program.value_if_feasible(end.clip(*box)))
     return best
 
 
@@ -45,7 +50,7 @@ def main(folder: Path, seconds: float = 0.5) -> None:
         given, best = given.clip(program.lower, program.upper), instance.sense * instance.best_objective
         near = np.maximum(program.lower, given - 10), np.minimum(program.upper, given + 10)
         starts = [given, *np.random.default_rng(0).uniform(*near, (4, len(given)))]
-        for method in ("successive LPs, then SLSQP", "SLSQP", "Ipopt"):
+        for method in _METHODS:
             began, value = time.perf_counter(), _best_value(method, program, starts, seconds)
             times[method] += time.perf_counter() - began
             gaps[method].append(min(abs(value - best) / max(abs(value), abs(best), 1), 1) if value < np.inf else np.inf)

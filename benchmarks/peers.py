@@ -1,4 +1,4 @@
-"""Other people's solvers on our reading of a model. Install maingopy and casadi for these."""
+"""MAiNGO on our reading of a model. Install maingopy for it."""
 
 import math
 import time
@@ -84,22 +84,3 @@ def by_maingo(path: Path, limit: float, gap: float) -> Outcome | None:
         outcome.bound = program.sense * bound
     del model  # MAiNGO does not keep it alive.
     return outcome
-
-
-class Ipopt:
-    """With exact Hessians, through CasADi."""
-
-    def __init__(self, program: Program, seconds: float) -> None:
-        import casadi
-
-        x = casadi.SX.sym("x", len(program.lower))
-        objective, *bodies = _roots(program, casadi.vertsplit(x), casadi)
-        quiet = {"print_time": False, "show_eval_warnings": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
-        settings = {"ipopt.max_wall_time": seconds, "ipopt.constr_viol_tol": 1e-7, "ipopt.bound_relax_factor": 0.0}
-        problem = {"x": x, "f": objective, "g": casadi.vertcat(*bodies)}
-        self._program, self._solver = program, casadi.nlpsol("local", "ipopt", problem, quiet | settings)
-
-    def descend(self, x: Floats) -> Floats:
-        program = self._program
-        found = self._solver(x0=x, lbx=program.lower, ubx=program.upper, lbg=program.row_lower, ubg=program.row_upper)
-        return np.array(found["x"]).ravel()

@@ -12,6 +12,7 @@ from benchmarks.judge import Instance
 from cutclient.plot.figure import new_figure, save
 
 Row = dict[str, str]
+_SIDES = ("bound", "objective")
 _MOST_FAMILIES = 25  # beyond this, a table by family says little
 
 
@@ -44,6 +45,12 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
             return 0.0 if is_solved(row) else 100.0
         return 100 * min(1.0, abs(value - mark) / max(abs(value), abs(mark), 1.0))
 
+    def losses(own: list[Row]) -> list[str]:
+        """The models on which either gap is over five points worse than the baseline's."""
+        base = {row["file"]: row for row in groups[contenders[0]]}
+        rows = (row for row in own if row["file"] in base)
+        return [row["file"] for row in rows if any(gap(row, by) > gap(base[row["file"]], by) + 5 for by in _SIDES)]
+
     def overall(name: str, own: list[Row]) -> list[object]:
         time, nodes = shifted_mean(map(charged, own)), [float(row["nodes"]) for row in own if row["file"] in by_all]
         speed = shifted_mean(map(charged, groups[contenders[0]])) / time
@@ -55,7 +62,9 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
             speed,
             shifted_mean(nodes or [math.nan], 10),
             100 * statistics.fmean(map(root_gap, own)),
-            *(statistics.fmean(gap(row, field) for row in own) for field in ("bound", "objective")),
+            *(statistics.fmean(gap(row, field) for row in own) for field in _SIDES),
+            sum(bool(row["objective"]) for row in own),
+            len(losses(own)),
         ]
 
     header = [
@@ -68,8 +77,14 @@ def print_tables(rows: list[Row], contenders: list[str], instances: list[Instanc
         "root gap %",
         "dual gap %",
         "primal gap %",
+        "with a solution",
+        "losses",
     ]
     print_table(header, (overall(name, own) for name, own in groups.items()))
+
+    for name, own in groups.items():
+        if lost := losses(own):
+            print(f"{name} loses on {', '.join(sorted(lost))}\n")
 
     def by_family(family: str) -> list[object]:
         parts = [[row for row in own if row["family"] == family] for own in groups.values()]

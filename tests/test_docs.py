@@ -57,6 +57,8 @@ def test_every_public_name_and_every_changed_setting_is_documented():
         name
         for name in tuning._ALWAYS
         | tuning._CONTINUOUS
+        | tuning._LARGE
+        | tuning._LARGE_AND_CONTINUOUS
         | tuning._DENSE
         | tuning.WITHOUT_LPS
         | tuning._WITH_ABS

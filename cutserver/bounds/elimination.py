@@ -23,11 +23,20 @@ _INNER = 2**10  # cells in a row. Few rows hold a term, and the others are passe
 _ULP = 2.0**-52
 
 
+def _is_dense(program: Program) -> bool:
+    """A quick look: if each factor of a plain product has this many partners, no order has a first table that fits."""
+    dag = program.dag
+    terms = [dag.vertices[number] for number in dag.vertices[program.objective].operands]
+    pairs = [term.operands for term in terms if term.kind == "product" and term.operands[1] < dag.variables]
+    partners = np.bincount(np.array(pairs, np.int64).ravel())
+    return bool(pairs) and partners[partners > 0].min() >= _WIDEST
+
+
 class Elimination:
     @classmethod
     def of(cls, program: Program, clock: Clock) -> "Elimination | None":
         """None unless there are no constraints, the objective is linear in each bounded variable, and tables fit."""
-        if program.bodies or not np.isfinite(program.upper - program.lower).all():
+        if program.bodies or not np.isfinite(program.upper - program.lower).all() or _is_dense(program):
             return None
         is_whole = (program.lower == program.lower.round()) & (program.upper == program.upper.round())
         columns = Columns(program, "whole")

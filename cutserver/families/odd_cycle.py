@@ -186,10 +186,10 @@ def _long_cycles(network: Network, box: Box, pool: Pool, work: _Work, heap: Heap
             pool.state.lost += 1
             return
         # Each source has its share. Otherwise, in a large graph, the same first few would use up every call's work.
-        share = 2 * budget * (network.start[source + 1] - network.start[source]) // (arcs - network.start[source])
-        reached, steps = _shortest_odd_walk(network, source, work, heap, touched, min(share, budget))
+        share = budget * (network.start[source + 1] - network.start[source]) // (arcs - network.start[source])
+        reached, steps = _shortest_odd_walk(network, source, work, heap, touched, share)
         budget -= steps
-        pool.state.lost += steps > min(share, budget + steps)
+        pool.state.lost += steps > share
         state, length, simple = 2 * source + 1, 0, work.distance[2 * source + 1] < INF
         while simple and state != 2 * source:
             # A walk that meets a column twice holds a shorter odd cycle, which its own lowest column will find.

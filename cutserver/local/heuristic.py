@@ -71,4 +71,5 @@ class Heuristic(NamedTuple):
     search: Callable[[Tools, Start], Iterator[Floats | None]]
     share: Callable[[Tools], float]  # of all the heuristics' work; 0 if it does not suit the program
     needs_a_new_point: bool = False
+    needs_a_first_point: bool = False  # of a relaxation
     is_once: bool = False

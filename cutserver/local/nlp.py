@@ -27,6 +27,7 @@ _SLP_ANYWAY, _SQP_ANYWAY = 8, 4  # one solve in this many tries each method, tho
 NEARLY_FEASIBLE = 1e-2
 _POLISHING_RADIUS = 1e-3
 _FOR_A_RELAXATION, _FOR_SLP = 0.6, 0.5  # shares of the allowance
+_HEAD_START_OF_SLP = 0.3  # deterministic seconds, on a program that is not large
 _FEASIBLE_BUT_WORSE = 0.2  # beside 1 for a better solution
 
 
@@ -49,7 +50,8 @@ class LocalSolver:
         self._evaluation = costs.evaluation(len(program.tape.pattern[1]))
         self._solves = self._creeps = 0
         self._tried: set[bytes] = set()
-        self._by_interior_point, self._by_slp = _Record(gains=2.0), _Record()
+        self._by_interior_point = _Record(gains=2.0) if program.is_large else _Record(work=_HEAD_START_OF_SLP)
+        self._by_slp = _Record()
 
     @cached_property
     def rows(self) -> LinearRows:

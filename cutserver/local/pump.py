@@ -13,6 +13,7 @@ from cutserver.local.linearisation import MipLimits
 from cutserver.local.slp import reach_of
 
 _ROUNDS = 3
+_PATIENCE = 3.0  # deterministic seconds that a small program may go without a solution
 _LIMITS = MipLimits(gap=1e-2, solutions=2, nodes=30)
 _PENALTY = 1e3  # on a nonlinear row's violation, beside costs of at most about 1
 _NOISE, _LEAST_NOISY_COST = 0.1, 1e-3  # so that it does not cycle
@@ -36,7 +37,7 @@ def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
 
 def until_a_solution(tools: Tools, start: Start) -> Iterator[Floats | None]:
     """For a small program, on which the other heuristics and the tree improve a solution more cheaply."""
-    if start.best is None:
+    if start.best is None and tools.clock.work > _PATIENCE:
         yield from search(tools, start)
 
 

@@ -48,6 +48,9 @@ def test_the_slope_is_the_derivative_and_the_bend_covers_each_change_of_curvatur
     with np.errstate(all="ignore"):
         at = np.array([0.3, 1.1, 2.9])
         assert function.slope(at) == pytest.approx((function.value(at + 1e-6) - function.value(at - 1e-6)) / 2e-6, 1e-6)
+        assert function.second(at) == pytest.approx(
+            (function.slope(at + 1e-6) - function.slope(at - 1e-6)) / 2e-6, 1e-6
+        )
         for low, high, at in pieces():
             second = np.diff(function.value(at), 2) / (at[1] - at[0]) ** 2
             if np.isfinite(second).all() and second.min() < -1e-6 and second.max() > 1e-6:

@@ -28,6 +28,16 @@ def test_odd_cycles_close_the_gap_of_a_frustrated_cycle(embedded, length, box):
     assert both == pytest.approx(best, abs=1e-7)
 
 
+def test_a_frustrated_cycle_at_the_far_end_of_a_large_grid_is_found(embedded):
+    cell = np.arange(3600).reshape(60, 60)
+    pairs = [*zip(cell[:-1].flat, cell[1:].flat, strict=True), *zip(cell[:, :-1].flat, cell[:, 1:].flat, strict=True)]
+    products = [(cell.size + at, *pair) for at, pair in enumerate(pairs)]
+    point = np.append(np.full(cell.size + len(pairs) - 1, 0.5), 0.0)
+    problem = Problem(np.zeros(len(point)), np.ones(len(point)), products=products)
+    cuts = embedded.open(problem, Options(families=["odd-cycle"])).separate(point).cuts
+    assert 4 in np.count_nonzero(cuts.matrix.toarray()[:, cell.size :], axis=1)
+
+
 def test_a_cycle_cut_is_global_unless_its_own_bounds_changed(embedded):
     problem = Problem(np.zeros(7), np.ones(7), products=[(3, 0, 1), (4, 1, 2), (5, 0, 2)])
     separator, point = embedded.open(problem, Options(families=["odd-cycle"])), [0.5, 0.5, 0.5, 0, 0, 0, 0]

@@ -27,15 +27,17 @@ class HeuristicWorker:
         if self.is_beside_scip and self.presolver.looks_convex:
             self.role = ROLES.heuristics_if_convex
             yield PASS
-        heuristic, tools, role = self.heuristic, self.tools(), self.role
-        # On a large model, a search from the stand-in for a relaxation's point would cost too much.
-        seen = state.first_hint if heuristic.needs_a_new_point and tools.program.is_large else None
+        heuristic, tools, role, seen = self.heuristic, self.tools(), self.role, None
         view, share = View(state, self.presolver.core, self.name), heuristic.share(tools)
         if not share:
             return
         self.role = role._replace(
             share=share * role.share, first_turn=share * role.first_turn, discouragement=role.discouragement / share
         )
+        # On a large model, a search from the stand-in for a relaxation's point would delay the first bound.
+        waits = tools.program.is_large and (heuristic.needs_a_first_point or heuristic.needs_a_new_point)
+        while waits and state.hint is state.first_hint:
+            yield PASS
         while not (heuristic.is_once and seen):
             is_new, seen = state.hint is not seen, state.hint
             if is_new or not heuristic.needs_a_new_point:

@@ -1,0 +1,118 @@
+"""The interior-point solver, the propagation before it, and the heuristics for large programs."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks import plants
+from cutclient import Model, total
+from cutclient.modelling.convert import program_of
+from cutserver.clock import Clock, Stop
+from cutserver.local import diving, neighbourhoods, pump, undercover
+from cutserver.local.heuristic import Start, Tools
+from cutserver.local.interior_point import InteriorPoint
+from cutserver.local.propagation import LinearRows
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def descend(model, clock=None, allowance=100.0):
+    program, clock = program_of(model), clock or Clock()
+    solver = InteriorPoint(program, LinearRows(program, clock), clock)
+    return program, solver.descend(np.zeros(len(program.lower)), program.lower, program.upper, allowance)
+
+
+def test_it_solves_hock_and_schittkowskis_problem_71_in_silence(capfd):
+    model = Model()
+    a, b, c, d = xs = model.variable("x", 1, 5, shape=4)
+    model.add([a * b * c * d >= 25, total(xs**2) == 40])
+    model.minimize(1e7 * (a * d * (a + b + c) + c))
+    program, x = descend(model)
+    assert program.value_if_feasible(x) == pytest.approx(17.0140173e7, rel=1e-7)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_it_takes_more_equations_than_variables():
+    model = Model()
+    x, y = model.variable("x", 0, 5, shape=2)
+    model.add([x * y == 2, x**2 + y**2 == 5, x * x * y * y == 4, x - y >= 0.5])
+    assert descend(model)[1] == pytest.approx([2, 1], abs=1e-6)
+
+
+def test_it_does_without_a_hessian_that_is_too_large():
+    model = Model()
+    xs = model.variable("x", 0, 1, shape=2100)
+    model.minimize((total(xs) - 1050) ** 2 + total((xs - 0.5) ** 2))
+    assert descend(model)[1] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_its_work_is_counted_repeats_and_is_declined_where_it_cannot_be_paid():
+    clocks = Clock(), Clock()
+    (program, first), (_, second) = (descend(plants.reactor(200), clock) for clock in clocks)
+    assert -program.value_if_feasible(first) == pytest.approx(0.5735, abs=3e-3)
+    assert (first.tobytes(), clocks[0].work) == (second.tobytes(), clocks[1].work)
+    assert descend(plants.reactor(200), allowance=clocks[0].work / 100)[1] is None
+
+
+def test_it_ends_at_the_first_iteration_after_ctrl_c():
+    whole, clock, looks = Clock(), Clock(), itertools.count()
+    clock.is_interrupted_elsewhere = lambda: next(looks) > 2
+    descend(plants.reactor(200), whole)
+    descend(plants.reactor(200), clock)
+    assert clock.work < whole.work / 2
+    with pytest.raises(Stop):
+        descend(plants.reactor(200), clock)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_propagation_keeps_every_whole_point_that_holds(seed):
+    random, model = np.random.default_rng(seed), Model()
+    xs, matrix = model.variable("x", -1, 2, integer=True, shape=4), random.integers(-3, 4, (3, 4))
+    sides = random.integers(-5, 3, 3)
+    model.add([matrix[0] @ xs == sides[0], matrix[1] @ xs <= sides[1], matrix[2] @ xs >= -sides[2]])
+    program = program_of(model)
+    points = [x for x in itertools.product(range(-1, 3), repeat=4) if program.assess(np.array(x, float))[1] <= 0]
+    box = LinearRows(program, Clock()).tighten(program.lower, program.upper)
+    assert all(box and (box[0] <= x).all() and (x <= box[1]).all() for x in points)
+
+
+def test_a_switch_that_is_off_fixes_its_flow_and_frees_its_row():
+    model = Model()
+    on, flow, rest = model.variable("on", 0, 0, integer=True), model.variable("flow", 0), model.variable("rest")
+    model.add([flow <= 100 * on, flow + rest >= 2, flow * rest <= 1])
+    program = program_of(model)
+    lower, upper, is_redundant = LinearRows(program, Clock()).reduce(program.lower, program.upper)
+    assert (lower.tolist(), upper.tolist(), is_redundant.tolist()) == ([0, 0, 2], [0, 0, math.inf], [True, True, False])
+
+
+def best_of(search, program, best=None, times=1):
+    tools, value = Tools(program, Clock()), math.inf if best is None else program.value_if_feasible(best)
+    for _ in range(times):
+        start = Start(0.5 * (program.lower + program.upper), lambda: (program.lower, program.upper), False, best, value)
+        for x in search(tools, start):
+            if x is not None and program.value_if_feasible(x) < value:
+                best, value = x, program.value_if_feasible(x)
+    return best, value
+
+
+@pytest.mark.parametrize("search", [pump.search, diving.search])
+def test_the_pump_and_the_dive_each_find_a_schedule(search):
+    assert best_of(search, program_of(plants.pumping(35)), times=2)[1] < math.inf
+
+
+def test_neighbourhood_search_improves_a_poor_schedule():
+    program = program_of(plants.pumping(35))
+    tools, box = Tools(program, Clock()), (program.lower, program.upper)
+    two_of_three = np.append(np.tile([0.0, 1.0, 1.0], 35), 0.5 * (program.lower + program.upper)[105:])
+    poor = min(tools.nlp.solve(two_of_three, *box, math.inf), key=program.value_if_feasible)
+    assert best_of(neighbourhoods.search, program, poor, times=8)[1] < 0.97 * program.value_if_feasible(poor) < math.inf
+
+
+def test_alternation_finds_a_profit_in_a_ring_of_pools():
+    assert best_of(undercover.alternate, program_of(plants.pooling(40)), times=4)[1] < -1000
