@@ -10,7 +10,6 @@ import numpy as np
 
 from cutclient import Outcome
 from cutclient.modelling.formats import read_program
-from cutserver.arrays import Floats
 from cutserver.clock import Clock
 from cutserver.model.presolve.core import to_core
 from cutserver.model.presolve.folding import Folding

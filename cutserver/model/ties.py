@@ -4,22 +4,27 @@ A comparison or a floor would turn that last digit into another answer. So its o
 rounding can explain, towards the side that a tie belongs to.
 """
 
+import math
 from collections.abc import Sequence
 
 from cutserver.model.dag import ONE, Dag, Linear, combine
 
 _OF_THE_CONSTANT = 1e-13
 _OF_A_WEIGHT = 1e-10  # this covers the rounding in terms of up to 1e5 times that weight
+_OF_A_WHOLE_STEP = 1e-3  # at most, so that whole numbers stay apart beside a huge constant
 
 
 def rounding_in(dag: Dag, t: Linear, is_floor: bool = False) -> float:
-    """How far a sum that is meant to be 0, or whole, may be from it. A sum of whole multiples of variables is exact."""
-    weights = {number: abs(weight) for number, weight in t.items() if weight and number != ONE}
-    is_affine = all(number < dag.variables for number in weights)
-    if is_affine and all(float(weight).is_integer() for weight in weights.values()):
+    """How far a sum that is meant to be 0, or whole, may be from it. Its constant may be what is left of larger ones."""
+    weights = [abs(weight) for number, weight in t.items() if weight and number != ONE]
+    constant, is_affine = abs(t.get(ONE, 0.0)), all(number < dag.variables for number in t if t[number])
+    is_whole = is_affine and all(float(weight).is_integer() for weight in weights)
+    is_exact = (weights == [1.0] and float(constant).is_integer()) or (weights == [1.0, 1.0] and not constant)
+    if not weights or (is_affine and is_exact):
         return 0.0
     has_cancelling_terms = is_floor or (is_affine and len(weights) > 1)
-    return _OF_THE_CONSTANT * abs(t.get(ONE, 0.0)) + has_cancelling_terms * _OF_A_WEIGHT * min(*weights.values(), 1.0)
+    size = min([*weights, 1.0 if has_cancelling_terms else min(constant, 1.0)])
+    return min(_OF_THE_CONSTANT * constant, _OF_A_WHOLE_STEP if is_whole else math.inf) + _OF_A_WEIGHT * size
 
 
 def apply_as_typed(dag: Dag, kind: str, operands: Sequence[Linear], exponent: float = 0.0) -> Linear:

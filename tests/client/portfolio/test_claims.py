@@ -193,6 +193,10 @@ TIES = {  # the least value of k, the objective, and its optimum
     "whole loads": (49, lambda k: k + 100 * np.floor(k / 49), 149),
     "loads begun": (30, lambda k: 100 * np.ceil(k * 0.1) - k, 270),
     "a discount": (162, lambda k: where(0.35 * k >= 63, 8 * k, 10 * k), 1440),
+    "a decimal offset": (4, lambda k: k + where(k + 0.1 <= 4.1, 0, 100), 4),
+    "an equal offset": (3, lambda k: k + where(k + 0.1 == 4.1, 0, 100), 4),
+    "constants that cancel": (3, lambda k: k + where(0.1 * k + 1000.1 <= 1000.4, 0, 100), 3),
+    "a huge constant": (10**6, lambda k: k - 10**6 + where(10**7 * k <= 10**13 - 1, 0, 100), 100),
 }
 
 
@@ -204,3 +208,19 @@ def test_the_last_digit_decides_no_tie(name, solver, embedded):
     outcome = solve(model, solver, server=embedded, time_limit=20)
     assert outcome.objective == pytest.approx(optimum, rel=1e-4) and outcome.bound <= optimum + 1e-6
     assert outcome.status == "optimal" or name in ("whole loads", "loads begun")
+
+
+@pytest.mark.parametrize("solver", OURS)
+@pytest.mark.parametrize(
+    ("box", "objective", "optimum"),
+    [
+        ((0, 0.29), lambda x, y: -np.floor(100 * x), -29),
+        ((0.07, 1), lambda x, y: np.ceil(x / 0.01), 7),
+        ((0.1, 1), lambda x, y: x + where(x + y <= 0.3, 0, 100), 0.1),
+    ],
+)
+def test_nor_does_it_at_a_continuous_variables_bound(box, objective, optimum, solver, embedded):
+    model = Model()
+    model.minimize(objective(model.variable("x", *box), model.variable("y", 0.2, 1)))
+    outcome = solve(model, solver, server=embedded, time_limit=20)
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
