@@ -67,6 +67,8 @@ class InteriorPoint:
         part = _Subproblem(self._program, self._hessian, self._clock, x, *reduced)
         if not part.free.any():
             return x
+        if _FEWEST_ITERATIONS * part.price(0, 0.0) > allowance:
+            return None
         size = part.nonzeros.bit_length()
         if size not in self._prices and part.nonzeros > _WORTH_A_TRIAL:  # Only a factorisation shows its fill.
             self._prices[size] = self._run(part, x, _TRIAL_ITERATIONS)[1]

@@ -31,7 +31,7 @@ def looks_convex(program: Program) -> bool:
     lower = np.where(np.isfinite(program.lower), program.lower, np.minimum(program.upper, _SPREAD) - 2 * _SPREAD)
     upper = np.where(np.isfinite(program.upper), program.upper, np.maximum(lower, -_SPREAD) + 2 * _SPREAD)
     for pair in range(_PAIRS):
-        a, b = random.uniform(lower, upper, (2, len(lower)))
+        a, b = lower + (upper - lower) * random.random((2, len(lower)))  # The bounds may cross.
         b = np.where(random.random(len(a)) < 0.5 ** (pair % 3), b, a)
         first, middle, last = (sign * program.tape.values(x) for x in (a, 0.5 * (a + b), b))
         if (2 * middle - first - last > _NOISE * (np.abs(first) + np.abs(last) + 1.0)).any():

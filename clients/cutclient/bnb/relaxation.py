@@ -121,6 +121,9 @@ class Relaxation:
                 self._highs.clearSolver()
         return LpSolution(-math.inf)
 
+    def bound_of_the_box(self) -> float:
+        return self._prove(self._cost, np.zeros(len(self._age)), 0.0)[0] + self._offset
+
     def _attempts(self, stop_at: float) -> Iterator[float]:
         """The objective at which each attempt may stop. HiGHS fails most often on badly scaled cuts."""
         yield from (stop_at, math.inf, math.inf)

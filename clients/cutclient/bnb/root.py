@@ -52,6 +52,10 @@ def _by_lps(root: TreeNode, oracle: Oracle, bounder: Bounder, incumbent: Incumbe
         yield
 
     yield from bounder.start(root)
+    if oracle.lifted.program.is_large and root.bound < math.inf:  # Its first LP may take long.
+        bounder.lp.set_bounds(root.lower, root.upper)
+        root.bound = max(root.bound, bounder.lp.bound_of_the_box())
+        yield
     yield from cut(TREE.first_look)
     if root.bound < incumbent.cutoff and oracle.has_unbounded_factor(root.lower, root.upper):
         before = root.lower.copy(), root.upper.copy()

@@ -18,8 +18,9 @@ from cutserver.model.program import REPORTED_TOLERANCE, Program
 
 Progress = Callable[[int, float, float, int], None]  # nodes, objective and bound in the model's sense, cuts
 _REFUTING = 1e-4  # relative: a bound that passes a solution by more is not explained by tolerances
-# Deterministic seconds in which the others may refute an `infeasible` that is not certified, by whether it is large.
-_SECOND_OPINION = {False: 0.3, True: 3.0}
+# The others may refute an `infeasible` that is not certified for as long again as the solve has taken, within these
+# deterministic seconds.
+_SECOND_OPINION = 0.3, 3.0
 
 
 class Status(StrEnum):
@@ -91,7 +92,7 @@ class SharedState:
             self._refuted.add(source)
             self.reason = "SCIP's bound passes a solution"
         if not proof.is_certified and proof.bound == math.inf and self._doubts_end_at == math.inf:
-            self._doubts_end_at = self.clock.work + _SECOND_OPINION[self.model.is_large]
+            self._doubts_end_at = self.clock.work + float(np.clip(self.clock.work, *_SECOND_OPINION))
         self.proofs = self.proofs | {source: Proof(-math.inf) if source in self._refuted else proof}
 
     def end(self, status: Status) -> None:

@@ -113,5 +113,20 @@ def test_a_large_unbounded_model_is_found_out(embedded):
     ] * 2
 
 
+def test_its_root_is_enough_for_that(embedded):
+    model, _ = choices(120)
+    model.minimize(model.objective - model.variable("far", 0) * model.variable("near", 1, 2))
+    assert solve(model, "bnb", server=embedded, node_limit=1).status == "unbounded"
+
+
+@pytest.mark.filterwarnings("error")
+def test_strengthen_is_quiet_on_a_large_model_whose_bounds_cross(embedded):
+    scip, *_ = to_scip(program_of(choices(120)[0]), Clock())
+    scip.addVar(vtype="I", lb=0.2, ub=0.8)
+    report = strengthen(scip, embedded)
+    scip.optimize()
+    assert (scip.getStatus(), report.failure) == ("infeasible", None)
+
+
 def test_scips_false_infeasible_on_a_glider_is_not_passed_on(embedded, shared):
     assert solve(shared / "instances/large/glider100.nl", server=embedded, time_limit=6).status != "infeasible"

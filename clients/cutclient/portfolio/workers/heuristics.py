@@ -67,10 +67,9 @@ class RayWorker:
             yield PASS
 
     def _has_a_tree_looked(self, state: SharedState) -> bool:
-        """A large model has no bound for a while in any case, so there a tree must have branched or given up."""
-        if not state.model.is_large or state.reason:
-            return bool(state.tallies)
-        return any(tally.nodes > 1 for tally in state.tallies.values())
+        """A large model has no bound for a while in any case, so there a tree must have solved an LP or given up."""
+        has_tried = state.hint is not state.first_hint or state.reason is not None
+        return bool(state.tallies) and (has_tried or not state.model.is_large)
 
     def _finds_a_ray(self, state: SharedState) -> bool:
         """The best solution may be so far out that its rows hold only to rounding, so the first is tried too."""
