@@ -25,7 +25,7 @@ def lifting(vertices: int, nonzeros: int, expressions: int) -> float:
 
 
 def scip_presolve(vertices: int, nonzeros: int, longest: int) -> float:
-    """`longest` is the most variables that one nonlinear constraint holds. SCIP's time is quadratic in those."""
+    """`longest` measures the longest nonlinear sum, in which SCIP's time is quadratic."""
     return 2e-5 * (vertices + nonzeros) + min((longest / 2000) ** 2, 2.0)
 
 
@@ -89,4 +89,4 @@ SETTING_UP_AN_NLP = 4  # iterations
 
 def interior_point_iteration(steps: int, evaluated: int, nonzeros: int, entries: float, flops: float) -> float:
     """`steps` and `evaluated` are the tape's; `nonzeros` those of the KKT system; the others, of its factors."""
-    return 2e-4 + 3e-5 * steps + 8e-8 * evaluated + 3.5e-7 * nonzeros + 5e-9 * entries + 3e-11 * flops
+    return 2e-4 + 3e-5 * steps + 8e-8 * evaluated + 3.5e-7 * nonzeros + 3.5e-8 * entries + 1.5e-10 * flops

@@ -1,5 +1,7 @@
 """Covers: sets of variables whose fixing leaves a linear program."""
 
+import itertools
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -19,14 +21,16 @@ class Covers:
 
     @cached_property
     def pair(self) -> list[Flags]:
-        """One cover prefers variables in many products. The other avoids the first one's."""
+        """One cover prefers proportions, and then variables in many products. The other avoids the first one's."""
         count = np.bincount([variable for side in self._sides for variable in side], minlength=self._size).tolist()
         uses = [sum(count[variable] for variable in side) for side in self._sides]
+        proportions = set(np.flatnonzero((self._program.lower >= 0) & (self._program.upper <= 1)).tolist())
         covers: list[set[int]] = []
 
         def cost(at: int) -> tuple[bool, int, int]:
             side = self._sides[at]
-            return len(covers) > 1 and not side.isdisjoint(covers[0]), len(side - covers[-1]), -uses[at]
+            is_avoided = not side.isdisjoint(covers[0]) if len(covers) > 1 else not side <= proportions
+            return is_avoided, len(side - covers[-1]), -uses[at]
 
         for _ in range(2):
             cover: set[int] = set()
@@ -35,6 +39,10 @@ class Covers:
                 if not (self._sides[at] <= cover or self._sides[at + 1] <= cover):
                     cover |= self._sides[min(at, at + 1, key=cost)]
         return [self._flags(cover) for cover in covers]
+
+    @cached_property
+    def in_turn(self) -> Iterator[Flags]:
+        return itertools.cycle(self.pair[::-1])
 
     @cached_property
     def _sides(self) -> list[frozenset[int]]:

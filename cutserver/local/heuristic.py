@@ -36,6 +36,7 @@ class Tools:
         self.nlp = LocalSolver(program, clock)
         self._relaxation: Floats | None = None
         self._next_try = 0.0
+        self.padm_searches = 0
         self.freed = 0.25  # the share of the integers in the next neighbourhood
 
     def relaxation(self, start: Start) -> Floats | None:

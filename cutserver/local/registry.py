@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from cutserver.local import descent, diving, neighbourhoods, pump, rounding, undercover
+from cutserver.local import descent, diving, neighbourhoods, padm, pump, rounding, undercover
 from cutserver.local.heuristic import Heuristic, Tools
 
 _FEW = 10  # variables; in a smaller box the corners are soon met anyway
@@ -32,6 +32,7 @@ HEURISTICS = {
         _share(continuous=1.0, mixed=1.0, large_continuous=1.0, large_box=1.0, large_mixed=0.2),
         is_once=True,
     ),
+    "alternation": Heuristic(undercover.alternate, _share(large_continuous=0.3), needs_a_first_point=True),
     "sub-NLP": Heuristic(
         rounding.sub_nlp,
         _share(continuous=0.5, mixed=0.5, large_continuous=0.3, large_mixed=0.2),
@@ -41,8 +42,10 @@ HEURISTICS = {
     "Undercover": Heuristic(
         undercover.search, _share(continuous=0.15, mixed=0.45, large_mixed=0.1), needs_a_new_point=True
     ),
-    "alternation": Heuristic(undercover.alternate, _share(large_continuous=0.2), needs_a_new_point=True),
-    "multistart": Heuristic(rounding.multistart, _share(continuous=0.35, mixed=0.2, large_continuous=0.2)),
+    "multistart": Heuristic(
+        rounding.multistart, _share(continuous=0.35, mixed=0.2, large_continuous=0.2), needs_a_first_point=True
+    ),
+    "PADM": Heuristic(padm.search, _share(mixed=0.2, large_mixed=0.3), needs_a_first_point=True),
     "feasibility pump": Heuristic(pump.search, _share(large_mixed=0.4, large_binary=0.2), needs_a_first_point=True),
     "first feasibility pump": Heuristic(pump.until_a_solution, _share(mixed=0.15), needs_a_new_point=True),
     "diving": Heuristic(diving.search, _share(large_mixed=0.3)),

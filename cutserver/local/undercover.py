@@ -15,16 +15,17 @@ _WORTH_A_TURN = 1e-4  # a relative gain
 
 def search(tools: Tools, start: Start) -> Iterator[Floats]:
     """Undercover (Berthold and Gleixner 2014). Without integers, it only changes the start of a local solve."""
-    covers, (lower, upper) = tools.nlp.covers.pair, start.box()
-    covers.reverse()  # The two take turns.
-    if (found := _with_fixed(tools, tools.rounded(start.point, lower, upper), lower, upper, covers[0])) is not None:
+    cover, (lower, upper) = next(tools.nlp.covers.in_turn), start.box()
+    if (found := _with_fixed(tools, tools.rounded(start.point, lower, upper), lower, upper, cover)) is not None:
         yield from tools.nlp.solve(found, lower, upper, start.best_value)
 
 
 def alternate(tools: Tools, start: Start) -> Iterator[Floats | None]:
     """Fix each side of the products in turn (Haverly 1978; Audet and others 2004), from a relaxation's point."""
-    covers, (lower, upper) = tools.nlp.covers.pair[:: tools.random.choice([1, -1])], start.box()
+    covers, (lower, upper) = tools.nlp.covers.pair, start.box()
     x, value = start.point.clip(lower, upper), np.inf
+    if start.best is not None:  # Somewhere on the way to it, so that a relaxation that hardly moves gives new starts.
+        x = x + tools.random.random() * (start.best - x)
     for turn in range(_ALTERNATIONS):
         found = _with_fixed(tools, tools.rounded(x, lower, upper), lower, upper, covers[turn % 2])
         if found is None and turn:

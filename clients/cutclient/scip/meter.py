@@ -17,9 +17,10 @@ def expected_presolve(program: Program) -> float:
 
 
 def longest_curved_sum(program: Program) -> int:
-    """The most variables in one nonlinear constraint, or in a nonlinear objective."""
+    """The most variables in one nonlinear constraint or objective, or a tenth of its terms if that is more."""
     is_curved = np.append(not program.is_affine(program.objective), ~program.is_linear)
-    return int(np.diff(program.tape.pattern[0])[is_curved].max(initial=0))
+    terms = np.array([len(program.dag.vertices[root].operands) for root in (program.objective, *program.bodies)])
+    return int(np.maximum(np.diff(program.tape.pattern[0]), terms // 10)[is_curved].max(initial=0))
 
 
 class WorkMeter:

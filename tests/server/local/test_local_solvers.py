@@ -10,7 +10,7 @@ from benchmarks import plants
 from cutclient import Model, total
 from cutclient.modelling.convert import program_of
 from cutserver.clock import Clock, Stop
-from cutserver.local import diving, neighbourhoods, pump, undercover
+from cutserver.local import diving, neighbourhoods, padm, pump, undercover
 from cutserver.local.heuristic import Start, Tools
 from cutserver.local.interior_point import InteriorPoint
 from cutserver.local.propagation import LinearRows
@@ -101,8 +101,8 @@ def best_of(search, program, best=None, times=1):
     return best, value
 
 
-@pytest.mark.parametrize("search", [pump.search, diving.search])
-def test_the_pump_and_the_dive_each_find_a_schedule(search):
+@pytest.mark.parametrize("search", [pump.search, diving.search, padm.search])
+def test_the_pump_the_dive_and_padm_each_find_a_schedule(search):
     assert best_of(search, program_of(plants.pumping(35)), times=2)[1] < math.inf
 
 
