@@ -15,7 +15,7 @@ _OF_A_WHOLE_STEP = 1e-3  # at most, so that whole numbers stay apart beside a hu
 
 
 def rounding_in(dag: Dag, t: Linear, is_floor: bool = False) -> float:
-    """How far a sum that is meant to be 0, or whole, may be from it. Its constant may be what is left of larger ones."""
+    """How far a sum that is meant to be 0, or whole, may be from it. Its constant may be the rest of larger ones."""
     weights = [abs(weight) for number, weight in t.items() if weight and number != ONE]
     constant, is_affine = abs(t.get(ONE, 0.0)), all(number < dag.variables for number in t if t[number])
     is_whole = is_affine and all(float(weight).is_integer() for weight in weights)

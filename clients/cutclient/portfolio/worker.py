@@ -49,7 +49,7 @@ class Roles(NamedTuple):
     second_tree: Role = Role(0.5, proves=True, least_share=0.08, joins_at=1.0, first_turn=0.5, narrow_gap=0.01)
     reserve: Role = Role(1.0, proves=True, least_share=0.15, joins_at=math.inf)
     elimination: Role = Role(1.0, proves=True, least_share=1.0, joins_at=0.1, first_turn=math.inf)
-    subdivision: Role = Role(0.1, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)
+    subdivision: Role = Role(0.5, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)
     subdivision_of_few: Role = Role(0.5, proves=True, least_share=0.5, joins_at=0.1, first_turn=1.0)
     # These two are for all the heuristics together. SCIP has some of its own, so beside it ours lose heart sooner.
     heuristics_beside_scip: Role = Role(0.25, joins_at=0.03, first_turn=0.15, discouragement=0.6)

@@ -32,7 +32,8 @@ class BigM(Plugin, pyscipopt.Conshdlr):
     @guarded(RESULT.FEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, check_integrality: bool, *flags: Any) -> Any:
         is_ours_to_judge = self.model.getStage() in (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
-        return RESULT.INFEASIBLE if is_ours_to_judge and self._culprits(solution) else RESULT.FEASIBLE
+        is_refused = is_ours_to_judge and (self._culprits(solution) or self._is_a_loose_guess(solution))
+        return RESULT.INFEASIBLE if is_refused else RESULT.FEASIBLE
 
     @guarded(RESULT.FEASIBLE)
     def consenfolp(self, constraints: Any, useful: int, is_infeasible: bool) -> Any:
@@ -69,6 +70,19 @@ class BigM(Plugin, pyscipopt.Conshdlr):
             integers = sorted((at for at in held if at < len(x) and program.integer[at]), key=lambda at: -off[at])
             return [(variables[at].ptr(), x[at] + step) for at in integers for step in (0.0, -0.5)]
         return []
+
+    def _is_a_loose_guess(self, solution: Any) -> bool:
+        """Presolve divides a row by its large coefficients, so a heuristic's point can pass that and fail the row as
+        it was written. Refusing such a point costs no proof, as refusing a node's own could."""
+        if not (self.model.inProbing() or solution.getOrigin() == pyscipopt.SCIP_SOLORIGIN.ZERO):
+            return False
+        with self.attachment.at_work():
+            if (partners := self.attachment.partners()) and partners.all_rows_bind:
+                program = partners.exchange.view.program
+                x = self._values(solution, partners.exchange.variables[: len(program.lower)])
+                violations = program.row_violations(x, program.tape.values(x)[1:])
+                return bool((violations[program.is_linear] > REPORTED_TOLERANCE).any())
+        return False
 
     def _values(self, solution: Any, variables: list[Any]) -> Floats:
         return np.array([self.model.getSolVal(solution, variable) for variable in variables])

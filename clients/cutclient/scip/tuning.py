@@ -18,7 +18,7 @@ _LARGE = {
     "propagating/obbt/minitlimit": 1000,
     "propagating/probing/maxuseless": 100,
     "separating/aggregation/maxroundsroot": 10,
-    **{f"heuristics/{name}/freq": -1 for name in ("clique", "locks", "vbounds", "nlpdiving")},
+    **{f"heuristics/{name}/freq": -1 for name in ("clique", "locks", "vbounds", "shiftandpropagate", "nlpdiving")},
 }
 _LARGE_AND_CONTINUOUS = {"heuristics/subnlp/freq": -1, "heuristics/undercover/freq": -1}
 _DENSE = {

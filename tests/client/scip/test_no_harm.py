@@ -212,3 +212,28 @@ def test_the_best_solution_holds_in_a_row_whose_large_coefficient_presolve_has_m
     model.optimize()
     assert model.getObjVal() == pytest.approx(-0.5, abs=1e-5)
     assert model.checkSol(model.getBestSol(), printreason=False, original=True) == is_strengthened
+
+
+class JustBeyond(pyscipopt.Heur):
+    def heurexec(self, timing, is_infeasible):
+        solution = self.model.createSol(self)
+        for variable in self.model.getVars(transformed=True):
+            self.model.setSolVal(solution, variable, {"t_x": 1.0, "t_y": 1.0 + 8e-7}.get(variable.name, 0.0))
+        self.was_taken = self.model.trySol(solution, printreason=False)
+        return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
+
+
+@pytest.mark.parametrize("is_strengthened", [False, True])
+def test_a_point_that_holds_only_in_a_row_that_presolve_has_divided_is_refused(embedded, is_strengthened):
+    model, heuristic = pyscipopt.Model(), JustBeyond()
+    model.hideOutput()
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
+    x, y, on = model.addVar("x", ub=2, obj=1), model.addVar("y", ub=2, obj=-1), model.addVar("on", "B", obj=1)
+    model.addCons(2000 * x - 2000 * y >= 0)
+    model.addCons(x * y - on <= 1.5)
+    model.includeHeur(heuristic, "guess", "", "G", 10**8, freq=0, timingmask=pyscipopt.SCIP_HEURTIMING.BEFORENODE)
+    if is_strengthened:
+        strengthen(model, embedded)
+    model.optimize()
+    assert (heuristic.was_taken, model.getObjVal()) == (not is_strengthened, pytest.approx(0, abs=1e-6))
