@@ -24,8 +24,10 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
     def second_tree() -> Role:
         if model.is_wholly_linear or model.has_logic or settings.node_limit is not None or leader.rests_on_the_service:
             return ROLES.reserve
-        if clock.work >= ROLES.tree_if_large.joins_at and presolver.looks_convex and not leader.has_long_sums:
+        if clock.work >= ROLES.tree_if_large.joins_at and presolver.looks_convex:
             role = ROLES.tree_if_convex
+            if leader.has_long_sums:
+                return role._replace(joins_at=0.0, first_turn=ROLES.first_turn_beside_long_sums)
             return role._replace(joins_at=role.joins_at + ROLES.wait_by_size * leader.presolve_work)
         if model.is_large:
             role = ROLES.tree_if_large

@@ -64,6 +64,7 @@ class Roles(NamedTuple):
     # What the second tree gets for each second that SCIP's presolve is expected to take, as a measure of size.
     first_turn_by_size: float = 2.0
     wait_by_size: float = 10.0  # if the model is convex
+    first_turn_beside_long_sums: float = 1.2  # on a convex model. It comes before SCIP's presolve, which may be slow
     ray: Role = Role(0.05, joins_at=1e-9, discouragement=1.0)
 
 

@@ -38,13 +38,17 @@ class Meeting(Plugin, pyscipopt.Prop):
     def _before_presolve(self) -> Any:
         """SCIP's presolve alone can take longer than elimination on a long polynomial, or than a large local solve."""
         attachment, shape = self.attachment, self.attachment.shape
-        is_large_host = shape.is_large and shape.is_nonlinear and not attachment.member
-        if shape.is_one_long_sum or is_large_host:
+        is_large = shape.is_large and shape.is_nonlinear
+        if shape.is_one_long_sum or is_large:
             with attachment.at_work(share=0.9):
-                if is_large_host and (guests := attachment.partners()):
+                partners = attachment.partners()
+                if is_large and partners and partners.presolver.looks_convex:
+                    attachment.shape = shape._replace(is_convex=True)
+                    attachment.bring_back_lps()  # and with them the settings for this shape
+                if is_large and partners and not attachment.member:
                     attachment.meet(prepaid=ROLES.heuristics_if_large.joins_at)  # The others join.
-                    attachment.meet(prepaid=expected_presolve(guests.presolver.model))
-                else:
+                    attachment.meet(prepaid=expected_presolve(partners.presolver.model))
+                elif shape.is_one_long_sum:
                     attachment.meet()
         return RESULT.CUTOFF if self.attachment.is_settled else RESULT.DIDNOTRUN
 

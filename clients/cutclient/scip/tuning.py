@@ -51,11 +51,12 @@ _WITH_SMALL_COSTS = {"numerics/dualfeastol": 1e-9}
 
 def wanted_for(shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = {}
+    is_large = shape.has_products and shape.is_large and not shape.is_convex
     for applies, settings in (
         (shape.has_products, _ALWAYS),
-        (shape.has_products and shape.is_large, _LARGE),
+        (is_large, _LARGE),
         (shape.has_products and not shape.has_integers, _CONTINUOUS),
-        (shape.has_products and shape.is_large and not shape.has_integers, _LARGE_AND_CONTINUOUS),
+        (is_large and not shape.has_integers, _LARGE_AND_CONTINUOUS),
         (shape.is_dense, _DENSE),
         (shape.has_powers, _WITH_POWERS),
         (shape.has_small_costs, _WITH_SMALL_COSTS),

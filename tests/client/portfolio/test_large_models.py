@@ -55,6 +55,17 @@ def test_strengthen_proves_it_too_and_changes_the_settings_for_large_models(embe
     assert "propagating/obbt/itlimitfactor" in report.settings
 
 
+def test_it_leaves_those_settings_alone_on_a_large_convex_model(embedded):
+    model = Model()
+    xs = model.variable("x", 0, 3, integer=True, shape=310)
+    model.add([x**2 + x * y + y**2 <= 7 for x, y in xs.reshape(-1, 2)])
+    model.maximize(total(xs))
+    scip, *_ = to_scip(program_of(model), Clock())
+    report = strengthen(scip, embedded)
+    scip.optimize()
+    assert (scip.getObjVal(), "propagating/obbt/itlimitfactor" in report.settings) == (pytest.approx(-3 * 155), False)
+
+
 def test_strengthen_has_a_solution_before_scip_has_a_node(embedded):
     scip, *_ = to_scip(program_of(plants.reactor(200)), Clock())
     strengthen(scip, embedded)
