@@ -101,9 +101,18 @@ def best_of(search, program, best=None, times=1):
     return best, value
 
 
-@pytest.mark.parametrize("search", [pump.search, diving.search, padm.search])
-def test_the_pump_the_dive_and_padm_each_find_a_schedule(search):
+@pytest.mark.parametrize("search", [pump.search, diving.search])
+def test_the_pump_and_the_dive_each_find_a_schedule(search):
     assert best_of(search, program_of(plants.pumping(35)), times=2)[1] < math.inf
+
+
+def test_padm_finds_a_blend_for_every_period():
+    model, demands = Model(), np.random.default_rng(0).uniform(4.0, 7.0, 45)
+    for at, demand in enumerate(demands):
+        on, flow = model.variable(f"on{at}", 0, 1, integer=True, shape=3), model.variable(f"q{at}", 0, 4, shape=3)
+        model.add([flow >= 1.5 * on, flow <= 4 * on, total(flow) >= demand])
+        model.add(total(model.variable(f"c{at}", 0.3, 0.6) * flow) == np.array([0.2, 0.5, 0.9]) @ flow)
+    assert best_of(padm.search, program_of(model))[1] == 0
 
 
 def test_neighbourhood_search_improves_a_poor_schedule():
