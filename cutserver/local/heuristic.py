@@ -12,6 +12,7 @@ import numpy as np
 from cutserver.arrays import Floats
 from cutserver.clock import Clock
 from cutserver.local.nlp import NEARLY_FEASIBLE, LocalSolver
+from cutserver.local.restriction import Restriction
 from cutserver.local.tabu import TabuSearch
 from cutserver.model.program import Program
 
@@ -55,6 +56,10 @@ class Tools:
     @cached_property
     def tabu(self) -> TabuSearch | None:
         return TabuSearch.of(self.program, self.clock)
+
+    @cached_property
+    def restriction(self) -> Restriction | None:
+        return Restriction.of(self.program, self.clock)
 
     def is_fractional(self, x: Floats) -> bool:
         return bool(np.abs(self.program.rounded(x) - x).max(initial=0.0) > _WHOLE)

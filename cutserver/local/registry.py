@@ -33,6 +33,9 @@ HEURISTICS = {
         is_once=True,
     ),
     "alternation": Heuristic(undercover.alternate, _share(large_continuous=0.3), needs_a_first_point=True),
+    "pooling restriction": Heuristic(
+        undercover.restrict, lambda tools: float(_kind(tools) == "large_continuous" and bool(tools.restriction))
+    ),
     "sub-NLP": Heuristic(
         rounding.sub_nlp,
         _share(continuous=0.5, mixed=0.5, large_continuous=0.3, large_mixed=0.2),

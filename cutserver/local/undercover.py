@@ -38,6 +38,14 @@ def alternate(tools: Tools, start: Start) -> Iterator[Floats | None]:
                 break
 
 
+def restrict(tools: Tools, start: Start) -> Iterator[Floats | None]:
+    """Alternation from a solution of a pooling problem's restriction."""
+    for x in tools.restriction.dive(tools.random) if tools.restriction else ():
+        yield x
+        if x is not None:
+            yield from alternate(tools, start._replace(point=x, best=None))
+
+
 def _with_fixed(tools: Tools, x: Floats, lower: Floats, upper: Floats, cover: Flags) -> Floats | None:
     linear, lower, upper = tools.nlp.linear, np.where(cover, x, lower), np.where(cover, x, upper)
     if (tools.program.integer & (lower < upper)).any():
