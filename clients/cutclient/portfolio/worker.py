@@ -59,8 +59,8 @@ class Roles(NamedTuple):
     tree_if_large: Role = Role(0.4, proves=True, least_share=0.03, joins_at=0.01, first_turn=0.3, narrow_gap=0.01)
     heuristics_if_large: Role = Role(0.25, joins_at=0.01, discouragement=0.02)
     # SCIP's outer approximation suits a convex model, so the others wait until it has been seen to be hard.
-    tree_if_convex: Role = Role(0.1, proves=True, least_share=0.02, joins_at=1.5, first_turn=0.4, narrow_gap=0.05)
-    heuristics_if_convex: Role = Role(0.15, joins_at=1.0, first_turn=0.3, discouragement=0.1, narrow_gap=0.05)
+    tree_if_convex: Role = Role(0.1, proves=True, least_share=0.02, joins_at=6.0, first_turn=0.4, narrow_gap=0.05)
+    heuristics_if_convex: Role = Role(0.05, joins_at=5.0, first_turn=0.3, discouragement=0.1, narrow_gap=0.05)
     # What the second tree gets for each second that SCIP's presolve is expected to take, as a measure of size.
     first_turn_by_size: float = 2.0
     wait_by_size: float = 10.0  # if the model is convex

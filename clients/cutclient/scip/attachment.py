@@ -91,6 +91,14 @@ class Attachment:
         self._tuning.apply(wanted_for(self.shape))
         self.is_without_lps = False
 
+    def note_convexity(self) -> None:
+        """SCIP's outer approximation suits a convex model, so that keeps SCIP's settings and gets no cuts."""
+        shape, partners = self.shape, self.partners()
+        may_be = shape.is_large or (shape.has_integers and not shape.is_dense)
+        if may_be and not (shape.is_convex or self.families) and partners and partners.presolver.looks_convex:
+            self.shape = shape._replace(is_convex=True)
+            self.bring_back_lps()  # and with them the settings for this shape
+
     def partners(self) -> "Membership | Guests | None":
         """The other workers, or None if a program cannot hold the model. An easy model never asks for them."""
         if not (self.member or self._guests or self._is_unreadable):
@@ -113,6 +121,7 @@ class Attachment:
         """Tell the other workers what SCIP has, let them have their turns, and take what they have found."""
         work = self.meter.take(self.model) + prepaid
         if partners := self.partners():
+            self.note_convexity()
             partners.exchange.publish()
             if has_point:
                 partners.exchange.suggest()

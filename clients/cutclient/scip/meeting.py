@@ -39,12 +39,10 @@ class Meeting(Plugin, pyscipopt.Prop):
         """SCIP's presolve alone can take longer than elimination on a long polynomial, or than a large local solve."""
         attachment, shape = self.attachment, self.attachment.shape
         is_large = shape.is_large and shape.is_nonlinear
-        if shape.is_one_long_sum or is_large:
+        if shape.is_one_long_sum or is_large or (attachment.member and shape.has_products):
             with attachment.at_work(share=0.9):
                 partners = attachment.partners()
-                if is_large and partners and partners.presolver.looks_convex:
-                    attachment.shape = shape._replace(is_convex=True)
-                    attachment.bring_back_lps()  # and with them the settings for this shape
+                attachment.note_convexity()
                 if is_large and partners and not attachment.member:
                     attachment.meet(prepaid=ROLES.heuristics_if_large.joins_at)  # The others join.
                     attachment.meet(prepaid=expected_presolve(partners.presolver.model))

@@ -66,6 +66,8 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         attachment, result = self.attachment, RESULT.DIDNOTRUN
         if not attachment.shape.has_products or (self._mapping and not self._separator):
             return result
+        if attachment.shape.is_convex:
+            return result
         if self._pacing.is_due(self.model) and (service := attachment.service(is_urgent=attachment.shape.is_dense)):
             with attachment.at_work():
                 mapping = self._mapping or self._open(service)

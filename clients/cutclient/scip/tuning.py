@@ -51,11 +51,12 @@ _WITH_SMALL_COSTS = {"numerics/dualfeastol": 1e-9}
 
 def wanted_for(shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = {}
-    is_large = shape.has_products and shape.is_large and not shape.is_convex
+    has_products = shape.has_products and not shape.is_convex
+    is_large = has_products and shape.is_large
     for applies, settings in (
-        (shape.has_products, _ALWAYS),
+        (has_products, _ALWAYS),
         (is_large, _LARGE),
-        (shape.has_products and not shape.has_integers, _CONTINUOUS),
+        (has_products and not shape.has_integers, _CONTINUOUS),
         (is_large and not shape.has_integers, _LARGE_AND_CONTINUOUS),
         (shape.is_dense, _DENSE),
         (shape.has_powers, _WITH_POWERS),
