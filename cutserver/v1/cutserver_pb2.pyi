@@ -100,8 +100,9 @@ class _FamilyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Family.ValueTy
     FAMILY_ENVELOPE: _Family.ValueType  # 15
 
 class Family(_Family, metaclass=_FamilyEnumTypeWrapper):
-    """A kind of cut. A client of release 0.1 knows only those up to CONVEX. So unless a request names a later family, or
-    uses `objective`, `cutoff` or `warm_start`, ENVELOPE's cuts and statistics are given as EXPRESSION's.
+    """A kind of cut. Those after CONVEX reach a client under their own names if it lists them in `known_families` or
+    `families`, and otherwise as EXPRESSION's. A request that names SEMIDEFINITE or ENVELOPE, or uses `objective`,
+    `cutoff` or `warm_start`, is taken to know both.
     """
 
 FAMILY_UNSPECIFIED: Family.ValueType  # 0
@@ -192,6 +193,84 @@ BRANCHING_RULE_VOLUME: BranchingRule.ValueType  # 2
 Global___BranchingRule: _TypeAlias = BranchingRule  # noqa: Y015
 
 @_typing.final
+class LiftRequest(_message.Message):
+    """A model: either `file` with `format`, or `problem`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    file: _builtins.bytes
+    """A file's content, which may be gzipped. A model with a jump, such as floor or if-then-else, is refused."""
+    format: _builtins.str
+    """"lp", "mps" or "nl"."""
+    @_builtins.property
+    def problem(self) -> Global___Problem:
+        """It may give each constraint whole: as one expression, with the sides as the bounds of that term's column."""
+
+    def __init__(
+        self,
+        *,
+        file: _builtins.bytes = ...,
+        format: _builtins.str = ...,
+        problem: Global___Problem | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "format", b"format", "problem", b"problem"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LiftRequest: _TypeAlias = LiftRequest  # noqa: Y015
+
+@_typing.final
+class LiftResponse(_message.Message):
+    """Minimise problem.objective·x + offset. It has the model's optimum, and each of its solutions begins with one of the
+    model.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    MAXIMIZE_FIELD_NUMBER: _builtins.int
+    NAMES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    offset: _builtins.float
+    """The objective's constant."""
+    maximize: _builtins.bool
+    """What is minimised is minus the model's objective."""
+    @_builtins.property
+    def problem(self) -> Global___Problem:
+        """Its first columns are the model's variables, or the given problem's columns, in their own units."""
+
+    @_builtins.property
+    def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """One for each of a file's variables. Its nonlinear objective is one more variable, named as SCIP names it."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Doubts about what a file means, and whether a coefficient had to be rounded."""
+
+    def __init__(
+        self,
+        *,
+        problem: Global___Problem | None = ...,
+        offset: _builtins.float = ...,
+        maximize: _builtins.bool = ...,
+        names: _abc.Iterable[_builtins.str] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["maximize", b"maximize", "names", b"names", "offset", b"offset", "problem", b"problem", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LiftResponse: _TypeAlias = LiftResponse  # noqa: Y015
+
+@_typing.final
 class SeparateRequest(_message.Message):
     """What to separate."""
 
@@ -276,7 +355,7 @@ class Problem(_message.Message):
 
     @_builtins.property
     def objective(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A finite cost for each column, minimised. Empty if the client gives none. Only SEMIDEFINITE reads it."""
+        """A finite cost for each column, minimised. Empty if the client gives none. It serves `objective_bound` and `solution`."""
 
     def __init__(
         self,
@@ -551,6 +630,7 @@ class Node(_message.Message):
     ROWS_FIELD_NUMBER: _builtins.int
     CUTOFF_FIELD_NUMBER: _builtins.int
     WARM_START_FIELD_NUMBER: _builtins.int
+    RAY_FIELD_NUMBER: _builtins.int
     cutoff: _builtins.float
     """Work on `objective_bound` may stop once it reaches this. It never makes a node infeasible, and no cut relies on it."""
     warm_start: _builtins.bytes
@@ -560,7 +640,7 @@ class Node(_message.Message):
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The LP point: finite, one value a column, and free to lie outside the bounds.
-        Empty: the reply is a starting relaxation, not subject to max_cuts.
+        Empty: the reply is a starting relaxation, whatever its number of cuts.
         """
 
     @_builtins.property
@@ -575,6 +655,13 @@ class Node(_message.Message):
     def rows(self) -> Global___Rows:
         """Rows that hold at this node only."""
 
+    @_builtins.property
+    def ray(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The LP is unbounded in this direction: finite, one value a column. `point` may be any point, or empty.
+        The reply's cuts then all cut the ray off, and `branching` names the factors of the terms that it moves.
+        With neither, no term stands in its way: the node is unbounded if it is feasible.
+        """
+
     def __init__(
         self,
         *,
@@ -584,10 +671,11 @@ class Node(_message.Message):
         rows: Global___Rows | None = ...,
         cutoff: _builtins.float | None = ...,
         warm_start: _builtins.bytes = ...,
+        ray: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "rows", b"rows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "lower", b"lower", "point", b"point", "rows", b"rows", "upper", b"upper", "warm_start", b"warm_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "lower", b"lower", "point", b"point", "ray", b"ray", "rows", b"rows", "upper", b"upper", "warm_start", b"warm_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
     _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
@@ -611,8 +699,13 @@ class Options(_message.Message):
     ESTIMATORS_FIELD_NUMBER: _builtins.int
     BRANCHING_RULE_FIELD_NUMBER: _builtins.int
     STATISTICS_FIELD_NUMBER: _builtins.int
+    EFFORT_FIELD_NUMBER: _builtins.int
+    FIND_SOLUTION_FIELD_NUMBER: _builtins.int
+    KNOWN_FAMILIES_FIELD_NUMBER: _builtins.int
     max_cuts: _builtins.int
-    """The most cuts in a reply. Default 1000. With 0, no family runs."""
+    """The most cuts at a point. Default 1000. With 0, a call at a point gives no bound unless it has `effort`,
+    and a call with `effort` gives no starting relaxation.
+    """
     min_efficacy: _builtins.float
     """A cut must be violated by more than this times its norm. At least 0; default 1e-6."""
     feasibility_tolerance: _builtins.float
@@ -631,9 +724,20 @@ class Options(_message.Message):
     """How `branching` is scored. Default VIOLATION."""
     statistics: _builtins.bool
     """Return `statistics`, whose times differ from call to call."""
+    effort: _builtins.float
+    """The deterministic seconds that this call may spend on `objective_bound` and `solution`: counted work, priced in
+    seconds of a typical core. A step that has begun is finished. At least 0; the server lowers it to its max_effort.
+    0: none. Absent: one short turn of SEMIDEFINITE, and with `find_solution` a short search.
+    """
+    find_solution: _builtins.bool
+    """Search for a `solution`, from the point or from none. One that is found also serves as this call's cutoff."""
     @_builtins.property
     def families(self) -> _containers.RepeatedScalarFieldContainer[Global___Family.ValueType]:
         """Empty: the default set, which Describe lists."""
+
+    @_builtins.property
+    def known_families(self) -> _containers.RepeatedScalarFieldContainer[Global___Family.ValueType]:
+        """The families whose numbers this client can read. A number that the server does not know is passed over."""
 
     def __init__(
         self,
@@ -648,13 +752,18 @@ class Options(_message.Message):
         estimators: Global___Estimators.ValueType = ...,
         branching_rule: Global___BranchingRule.ValueType = ...,
         statistics: _builtins.bool = ...,
+        effort: _builtins.float | None = ...,
+        find_solution: _builtins.bool = ...,
+        known_families: _abc.Iterable[Global___Family.ValueType] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_advise", b"_advise", "_feasibility_tolerance", b"_feasibility_tolerance", "_max_coefficient_ratio", b"_max_coefficient_ratio", "_max_cuts", b"_max_cuts", "_min_efficacy", b"_min_efficacy", "_tighten", b"_tighten", "advise", b"advise", "feasibility_tolerance", b"feasibility_tolerance", "max_coefficient_ratio", b"max_coefficient_ratio", "max_cuts", b"max_cuts", "min_efficacy", b"min_efficacy", "tighten", b"tighten"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_advise", b"_advise", "_effort", b"_effort", "_feasibility_tolerance", b"_feasibility_tolerance", "_max_coefficient_ratio", b"_max_coefficient_ratio", "_max_cuts", b"_max_cuts", "_min_efficacy", b"_min_efficacy", "_tighten", b"_tighten", "advise", b"advise", "effort", b"effort", "feasibility_tolerance", b"feasibility_tolerance", "max_coefficient_ratio", b"max_coefficient_ratio", "max_cuts", b"max_cuts", "min_efficacy", b"min_efficacy", "tighten", b"tighten"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_advise", b"_advise", "_feasibility_tolerance", b"_feasibility_tolerance", "_max_coefficient_ratio", b"_max_coefficient_ratio", "_max_cuts", b"_max_cuts", "_min_efficacy", b"_min_efficacy", "_tighten", b"_tighten", "advise", b"advise", "branching_rule", b"branching_rule", "estimators", b"estimators", "families", b"families", "feasibility_tolerance", b"feasibility_tolerance", "max_coefficient_ratio", b"max_coefficient_ratio", "max_cuts", b"max_cuts", "min_efficacy", b"min_efficacy", "statistics", b"statistics", "tighten", b"tighten"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_advise", b"_advise", "_effort", b"_effort", "_feasibility_tolerance", b"_feasibility_tolerance", "_max_coefficient_ratio", b"_max_coefficient_ratio", "_max_cuts", b"_max_cuts", "_min_efficacy", b"_min_efficacy", "_tighten", b"_tighten", "advise", b"advise", "branching_rule", b"branching_rule", "effort", b"effort", "estimators", b"estimators", "families", b"families", "feasibility_tolerance", b"feasibility_tolerance", "find_solution", b"find_solution", "known_families", b"known_families", "max_coefficient_ratio", b"max_coefficient_ratio", "max_cuts", b"max_cuts", "min_efficacy", b"min_efficacy", "statistics", b"statistics", "tighten", b"tighten"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__advise: _TypeAlias = _typing.Literal["advise"]  # noqa: Y015
     _WhichOneofArgType__advise: _TypeAlias = _typing.Literal["_advise", b"_advise"]  # noqa: Y015
+    _WhichOneofReturnType__effort: _TypeAlias = _typing.Literal["effort"]  # noqa: Y015
+    _WhichOneofArgType__effort: _TypeAlias = _typing.Literal["_effort", b"_effort"]  # noqa: Y015
     _WhichOneofReturnType__feasibility_tolerance: _TypeAlias = _typing.Literal["feasibility_tolerance"]  # noqa: Y015
     _WhichOneofArgType__feasibility_tolerance: _TypeAlias = _typing.Literal["_feasibility_tolerance", b"_feasibility_tolerance"]  # noqa: Y015
     _WhichOneofReturnType__max_coefficient_ratio: _TypeAlias = _typing.Literal["max_coefficient_ratio"]  # noqa: Y015
@@ -667,6 +776,8 @@ class Options(_message.Message):
     _WhichOneofArgType__tighten: _TypeAlias = _typing.Literal["_tighten", b"_tighten"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__advise) -> _WhichOneofReturnType__advise | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__effort) -> _WhichOneofReturnType__effort | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__feasibility_tolerance) -> _WhichOneofReturnType__feasibility_tolerance | None: ...
     @_typing.overload
@@ -696,6 +807,8 @@ class SeparateResponse(_message.Message):
     OBJECTIVE_BOUND_FIELD_NUMBER: _builtins.int
     WARM_START_FIELD_NUMBER: _builtins.int
     SUGGESTION_FIELD_NUMBER: _builtins.int
+    SOLUTION_FIELD_NUMBER: _builtins.int
+    CONVERGED_FIELD_NUMBER: _builtins.int
     infeasible: _builtins.bool
     """No point satisfies the node, even within feasibility_tolerance. The other fields are then empty."""
     max_violation: _builtins.float
@@ -703,9 +816,11 @@ class SeparateResponse(_message.Message):
     limited: _builtins.bool
     """A violated cut was lost to a budget or could not be certified."""
     objective_bound: _builtins.float
-    """No point of the node has a lower objective. Absent unless SEMIDEFINITE has run and certified one."""
+    """No point of the node has a lower objective. Absent unless a bounder has certified one."""
     warm_start: _builtins.bytes
     """Opaque. Send it back with this node, to go on from here, or with a descendant."""
+    converged: _builtins.bool
+    """More effort at this node would not raise `objective_bound`, or would give none."""
     @_builtins.property
     def cuts(self) -> Global___Cuts:
         """Valid whether or not the client applies `bounds`."""
@@ -726,6 +841,12 @@ class SeparateResponse(_message.Message):
     def suggestion(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A promising point, one value a column. It need not be feasible. Empty unless SEMIDEFINITE has run."""
 
+    @_builtins.property
+    def solution(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One value a column. Its integers are whole, and it satisfies the problem and the node within
+        feasibility_tolerance. It is the best that was found, even if `cutoff` is lower. Empty if none was.
+        """
+
     def __init__(
         self,
         *,
@@ -739,10 +860,12 @@ class SeparateResponse(_message.Message):
         objective_bound: _builtins.float | None = ...,
         warm_start: _builtins.bytes = ...,
         suggestion: _abc.Iterable[_builtins.float] | None = ...,
+        solution: _abc.Iterable[_builtins.float] | None = ...,
+        converged: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "objective_bound", b"objective_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "objective_bound", b"objective_bound", "statistics", b"statistics", "suggestion", b"suggestion", "warm_start", b"warm_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "converged", b"converged", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "objective_bound", b"objective_bound", "solution", b"solution", "statistics", b"statistics", "suggestion", b"suggestion", "warm_start", b"warm_start"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__objective_bound: _TypeAlias = _typing.Literal["objective_bound"]  # noqa: Y015
     _WhichOneofArgType__objective_bound: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound"]  # noqa: Y015
@@ -951,6 +1074,7 @@ class DescribeResponse(_message.Message):
     FAMILIES_FIELD_NUMBER: _builtins.int
     DEFAULT_FAMILIES_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    FEATURES_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """The package's version."""
     @_builtins.property
@@ -965,6 +1089,10 @@ class DescribeResponse(_message.Message):
     def limits(self) -> Global___Limits:
         """What it refuses."""
 
+    @_builtins.property
+    def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What it has beyond release 0.2, which has none: "lift", "effort", "find_solution", "ray", "known_families"."""
+
     def __init__(
         self,
         *,
@@ -972,10 +1100,11 @@ class DescribeResponse(_message.Message):
         families: _abc.Iterable[Global___Family.ValueType] | None = ...,
         default_families: _abc.Iterable[Global___Family.ValueType] | None = ...,
         limits: Global___Limits | None = ...,
+        features: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["default_families", b"default_families", "families", b"families", "limits", b"limits", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default_families", b"default_families", "families", b"families", "features", b"features", "limits", b"limits", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -994,6 +1123,7 @@ class Limits(_message.Message):
     MAX_STREAMS_FIELD_NUMBER: _builtins.int
     IDLE_SECONDS_FIELD_NUMBER: _builtins.int
     MAX_MEMORY_BYTES_FIELD_NUMBER: _builtins.int
+    MAX_EFFORT_FIELD_NUMBER: _builtins.int
     max_message_bytes: _builtins.int
     """Bytes in one request."""
     max_columns: _builtins.int
@@ -1008,6 +1138,8 @@ class Limits(_message.Message):
     """Seconds that a call may wait for its client."""
     max_memory_bytes: _builtins.int
     """Estimated bytes held for all open problems together."""
+    max_effort: _builtins.float
+    """The most `effort` in one call, and the seconds that a Lift may take."""
     def __init__(
         self,
         *,
@@ -1018,10 +1150,11 @@ class Limits(_message.Message):
         max_streams: _builtins.int = ...,
         idle_seconds: _builtins.float = ...,
         max_memory_bytes: _builtins.int = ...,
+        max_effort: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["idle_seconds", b"idle_seconds", "max_columns", b"max_columns", "max_graph_nodes", b"max_graph_nodes", "max_memory_bytes", b"max_memory_bytes", "max_message_bytes", b"max_message_bytes", "max_streams", b"max_streams", "max_terms", b"max_terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["idle_seconds", b"idle_seconds", "max_columns", b"max_columns", "max_effort", b"max_effort", "max_graph_nodes", b"max_graph_nodes", "max_memory_bytes", b"max_memory_bytes", "max_message_bytes", b"max_message_bytes", "max_streams", b"max_streams", "max_terms", b"max_terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -50,6 +50,11 @@ class CutServiceStub:
                 request_serializer=cutserver_dot_v1_dot_cutserver__pb2.DescribeRequest.SerializeToString,
                 response_deserializer=cutserver_dot_v1_dot_cutserver__pb2.DescribeResponse.FromString,
                 _registered_method=True)
+        self.Lift = channel.unary_unary(
+                '/cutserver.v1.CutService/Lift',
+                request_serializer=cutserver_dot_v1_dot_cutserver__pb2.LiftRequest.SerializeToString,
+                response_deserializer=cutserver_dot_v1_dot_cutserver__pb2.LiftResponse.FromString,
+                _registered_method=True)
 
 
 class CutServiceServicer:
@@ -77,6 +82,13 @@ class CutServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Lift(self, request, context):
+        """A model in, and the form that separates best out.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_CutServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -94,6 +106,11 @@ def add_CutServiceServicer_to_server(servicer, server):
                     servicer.Describe,
                     request_deserializer=cutserver_dot_v1_dot_cutserver__pb2.DescribeRequest.FromString,
                     response_serializer=cutserver_dot_v1_dot_cutserver__pb2.DescribeResponse.SerializeToString,
+            ),
+            'Lift': grpc.unary_unary_rpc_method_handler(
+                    servicer.Lift,
+                    request_deserializer=cutserver_dot_v1_dot_cutserver__pb2.LiftRequest.FromString,
+                    response_serializer=cutserver_dot_v1_dot_cutserver__pb2.LiftResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -178,6 +195,33 @@ class CutService:
             '/cutserver.v1.CutService/Describe',
             cutserver_dot_v1_dot_cutserver__pb2.DescribeRequest.SerializeToString,
             cutserver_dot_v1_dot_cutserver__pb2.DescribeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Lift(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cutserver.v1.CutService/Lift',
+            cutserver_dot_v1_dot_cutserver__pb2.LiftRequest.SerializeToString,
+            cutserver_dot_v1_dot_cutserver__pb2.LiftResponse.FromString,
             options,
             channel_credentials,
             insecure,

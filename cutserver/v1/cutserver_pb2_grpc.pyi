@@ -47,6 +47,8 @@ class CutServiceStub:
     """One reply for each request, in order. The problem is kept between requests. An error ends the stream."""
     Describe: _grpc.UnaryUnaryMultiCallable[_cutserver_pb2.DescribeRequest, _cutserver_pb2.DescribeResponse]
     """What this server is and takes."""
+    Lift: _grpc.UnaryUnaryMultiCallable[_cutserver_pb2.LiftRequest, _cutserver_pb2.LiftResponse]
+    """A model in, and the form that separates best out."""
 
 @_typing.type_check_only
 class CutServiceAsyncStub(CutServiceStub):
@@ -59,6 +61,8 @@ class CutServiceAsyncStub(CutServiceStub):
     """One reply for each request, in order. The problem is kept between requests. An error ends the stream."""
     Describe: _aio.UnaryUnaryMultiCallable[_cutserver_pb2.DescribeRequest, _cutserver_pb2.DescribeResponse]  # type: ignore[assignment]
     """What this server is and takes."""
+    Lift: _aio.UnaryUnaryMultiCallable[_cutserver_pb2.LiftRequest, _cutserver_pb2.LiftResponse]  # type: ignore[assignment]
+    """A model in, and the form that separates best out."""
 
 class CutServiceServicer(metaclass=_abc_1.ABCMeta):
     """Stateless: a reply depends only on the problem, the node and the options."""
@@ -86,5 +90,13 @@ class CutServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_cutserver_pb2.DescribeResponse, _abc.Awaitable[_cutserver_pb2.DescribeResponse]]:
         """What this server is and takes."""
+
+    @_abc_1.abstractmethod
+    def Lift(
+        self,
+        request: _cutserver_pb2.LiftRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_cutserver_pb2.LiftResponse, _abc.Awaitable[_cutserver_pb2.LiftResponse]]:
+        """A model in, and the form that separates best out."""
 
 def add_CutServiceServicer_to_server(servicer: CutServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

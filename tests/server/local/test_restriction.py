@@ -9,7 +9,7 @@ from cutserver.local.restriction import Restriction
 
 
 def one_pool():
-    """The first product pays 5 for at most 2 % of sulphur, from feeds at 1 with 3 % and at 3 with 1 %. So it gains 3."""
+    """A product pays 5 for at most 2 % of sulphur, from feeds at 1 with 3 % and at 3 with 1 %. So it gains 3."""
     model = Model()
     share, flow = model.variable("share", 0, 1, shape=2), model.variable("flow", 0, 10, shape=2)
     model.add(total(share) == 1)
