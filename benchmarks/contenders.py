@@ -4,6 +4,7 @@
     pyscipopt                               SCIP on the file as its own reader takes it
     strengthen                              the same with the one line added; it takes families=
     settings                                the same with the settings that `strengthen` changes, and nothing else
+    host                                    examples/host.py, through a loopback server; it takes without=STEP
     maingo                                  MAiNGO, if maingopy is installed. It takes no limit below 10 s
 
 All but `bnb`, `scip-conshdlr` and `maingo` take seed=N, SCIP's random seed.
@@ -15,6 +16,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
+
+import grpc
 
 from benchmarks.judge import read_with_scip
 from benchmarks.peers import by_maingo
@@ -28,6 +31,7 @@ from cutclient.scip.tuning import Tuning, wanted_for
 from cutserver.arrays import as_bound
 from cutserver.clock import Clock
 from cutserver.model.program import Program
+from examples import host
 
 UNREADABLE = "unreadable"
 _GAP = 1e-4  # as for `solve`
@@ -40,11 +44,30 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
     settings = dict(pair.split("=", 1) for pair in pairs)
     if name == "maingo":
         return by_maingo(path, time_limit, _GAP) or Outcome(UNREADABLE, seconds=time_limit)
+    if name == "host":
+        return _by_the_example(path, time_limit, service, **settings)
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
     settings |= {name: float(value) for name, value in settings.items() if name.endswith("gap")}
     with mock.patch.object(scip, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
         return solve(path, name, server=service, time_limit=time_limit, **settings)
+
+
+def _by_the_example(path: Path, limit: float, service: Any, without: str = "") -> Outcome:
+    """It needs `run --server`."""
+    began = time.perf_counter()
+    try:
+        solver = host.Solver(service._endpoint.address, path, host.STEPS - set(without.split(",")))
+    except grpc.RpcError as error:
+        if error.code() != grpc.StatusCode.INVALID_ARGUMENT:
+            raise
+        return Outcome(UNREADABLE, seconds=limit)
+    status, *values = solver.solve(limit)
+    outcome = Outcome(status, seconds=time.perf_counter() - began)
+    outcome.objective, outcome.bound = (value if math.isfinite(value) else None for value in values)
+    if solver.solution:
+        outcome.solution = dict(zip(solver.lifted.names, solver.solution, strict=False))
+    return outcome
 
 
 def _seeded(seed: int, program: Program, clock: Clock) -> tuple[Any, ...]:

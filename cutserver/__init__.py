@@ -4,7 +4,7 @@ from cutserver.errors import CutServerError, InvalidRequest, LimitExceeded
 from cutserver.operators import Operator
 from cutserver.options import BranchingRule, Estimators, Family, Options
 from cutserver.problem import Expressions, Monomials, Problem, Products, Quadratics, Rows
-from cutserver.result import Result
+from cutserver.result import LiftedModel, Result
 
 __version__ = "0.3.0"
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Expressions",
     "Family",
     "InvalidRequest",
+    "LiftedModel",
     "LimitExceeded",
     "Monomials",
     "Operator",

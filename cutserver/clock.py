@@ -14,9 +14,10 @@ class Stop(Exception):
 
 
 class Clock:
-    def __init__(self, time_limit: float = math.inf) -> None:
+    def __init__(self, time_limit: float = math.inf, work_limit: float = math.inf) -> None:
         self.time_limit, self.began = time_limit, time.perf_counter()
         self.work = 0.0  # deterministic time so far; costs.py has the prices
+        self.work_limit = work_limit  # it ends nothing: those who share the work out look at it
         self.interrupted = False
         self.is_interrupted_elsewhere: Callable[[], bool] | None = None  # as by a signal that SCIP has caught
 
@@ -27,6 +28,10 @@ class Clock:
     @property
     def seconds_left(self) -> float:
         return max(self.time_limit - self.seconds, 0.0)
+
+    @property
+    def work_left(self) -> float:
+        return self.work_limit - self.work
 
     @property
     def ending(self) -> str | None:

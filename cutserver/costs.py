@@ -24,6 +24,15 @@ def lifting(vertices: int, nonzeros: int, expressions: int) -> float:
     return 2e-5 * vertices + 3e-6 * nonzeros + 6e-5 * expressions
 
 
+def unlifting(vertices: int, nonzeros: int) -> float:
+    """With the presolve of the result."""
+    return 3e-5 * vertices + 5e-6 * nonzeros
+
+
+def setting_up_heuristics(vertices: int) -> float:
+    return 5e-4 + 4e-6 * vertices
+
+
 def scip_presolve(vertices: int, nonzeros: int, longest: int) -> float:
     """`longest` measures the longest nonlinear sum, in which SCIP's time is quadratic."""
     return 2e-5 * (vertices + nonzeros) + min((longest / 2000) ** 2, 2.0)
@@ -37,6 +46,10 @@ def scip_search(rows: int, nonzeros: int, lps: int, iterations: int, nodes: int,
 
 def semidefinite_call(order: int) -> float:
     return 0.01 + 5e-8 * order**3
+
+
+def admm_round(order: int) -> float:
+    return 2e-3 + 1.6e-6 * order**2
 
 
 def linearised_lp(nonzeros: int, rows: int, iterations: int) -> float:

@@ -44,9 +44,6 @@ class Family(_Named):
     ENVELOPE = 15
 
 
-LATER_FAMILIES = frozenset({Family.SEMIDEFINITE, Family.ENVELOPE})  # release 0.1 raises on their numbers
-
-
 class Estimators(_Named):
     PLAIN = 1
     MULTIVARIATE = 2
@@ -76,20 +73,25 @@ class Options:
     estimators: Estimators | str = Estimators.SUBGRADIENT
     branching_rule: BranchingRule | str = BranchingRule.VIOLATION
     statistics: bool = False
+    effort: float | None = None
+    find_solution: bool = False
+    known_families: Iterable[Family | str] = ()
 
     def __post_init__(self) -> None:
-        names = self.families.split(",") if isinstance(self.families, str) else self.families
-        families = {Family._parse(name, f"options.families[{at}]") for at, name in enumerate(names)}
-        object.__setattr__(self, "families", tuple(sorted(families)))
+        for field in ("families", "known_families"):
+            names = given.split(",") if isinstance(given := getattr(self, field), str) else given
+            families = {Family._parse(name, f"options.{field}[{at}]") for at, name in enumerate(names)}
+            object.__setattr__(self, field, tuple(sorted(families)))
         object.__setattr__(self, "estimators", Estimators._parse(self.estimators, "options.estimators"))
         object.__setattr__(self, "branching_rule", BranchingRule._parse(self.branching_rule, "options.branching_rule"))
-        for name in ("tighten", "advise", "statistics"):
+        for name in ("tighten", "advise", "statistics", "find_solution"):
             object.__setattr__(self, name, bool(getattr(self, name)))
         for name, kind, least, most in (
             ("max_cuts", Integral, 0, 2**32 - 1),
             ("min_efficacy", Real, 0, math.inf),
             ("feasibility_tolerance", Real, 0, 1),
             ("max_coefficient_ratio", Real, 1, math.inf),
+            *([] if self.effort is None else [("effort", Real, 0, math.inf)]),
         ):
             value = getattr(self, name)
             if not (isinstance(value, kind) and least <= float(value) <= most):

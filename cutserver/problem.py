@@ -138,6 +138,7 @@ class Node(NamedTuple):
     rows: Rows | None = None
     cutoff: float | None = None
     warm_start: bytes = b""
+    ray: Any = None
 
 
 def shaped_node(node: Node, columns: int) -> Node:
@@ -155,7 +156,9 @@ def shaped_node(node: Node, columns: int) -> Node:
     if not isinstance(node.warm_start, bytes):
         raise InvalidRequest(f"node.warm_start must be a reply's bytes, not a {type(node.warm_start).__name__}")
     rows = rows if rows is not None and len(rows.lower) else None
-    return Node(fields[0], fields[1], fields[2], rows, node.cutoff, node.warm_start)
+    has_ray = node.ray is not None and len(arrays.vector(node.ray, "node.ray"))
+    ray = arrays.finite(node.ray, "node.ray", columns) if has_ray else None
+    return Node(fields[0], fields[1], fields[2], rows, node.cutoff, node.warm_start, ray)
 
 
 def are_many_products(products: int, factors: int) -> bool:

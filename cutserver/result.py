@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cutserver.arrays import Floats
 from cutserver.options import Family
-from cutserver.problem import NO_ROWS, Rows
+from cutserver.problem import NO_ROWS, Problem, Rows
 
 Indices = NDArray[np.int32]
 
@@ -91,3 +91,15 @@ class Result:
     objective_bound: float | None = None
     warm_start: bytes = b""
     suggestion: Floats = field(default_factory=lambda: _NO_FLOATS)
+    solution: Floats = field(default_factory=lambda: _NO_FLOATS)
+    converged: bool = False
+
+
+class LiftedModel(NamedTuple):
+    """The reply to `Lift`."""
+
+    problem: Problem
+    offset: float
+    maximize: bool
+    names: tuple[str, ...]
+    warnings: tuple[str, ...]

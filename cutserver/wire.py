@@ -15,10 +15,11 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from cutserver.errors import InvalidRequest
 from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import NO_ROWS, Expressions, Monomials, Node, Problem, Products, Quadratics, Rows
-from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, Branching, Cuts, FamilyStatistics, Result
+from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, Branching, Cuts, FamilyStatistics, LiftedModel, Result
 from cutserver.v1 import cutserver_pb2 as pb
 
 SERVICE = "cutserver.v1.CutService"
+FEATURES = ("lift", "effort", "find_solution", "ray", "known_families")
 CAUSE_KEY = "cutserver-cause"  # trailing metadata: the limit that was met, or "internal"
 
 _INDEX, _DOUBLE, _SMALL = np.dtype("<i4"), np.dtype("<f8"), np.dtype("u1")  # a varint below 128 is its own byte
@@ -38,6 +39,7 @@ _TABLES = {
     "rows": Rows,
 }
 _SCALAR_OPTIONS = ("max_cuts", "min_efficacy", "feasibility_tolerance", "max_coefficient_ratio", "tighten", "advise")
+_LONGEST_OPTIONS = 1100  # bytes
 
 _Piece = tuple[list[Any], int]  # buffers to join, and their size in all
 
@@ -96,12 +98,16 @@ def _encode_options(options: Options) -> bytes:
 
 def encode_problem(problem: Problem) -> bytes:
     """A request with the problem alone. Joined to a request without one, it makes a whole."""
+    return b"".join(_nest(([], 0), 1, _problem_fields(problem))[0])
+
+
+def _problem_fields(problem: Problem) -> _Piece:
     inner = _packed((problem.lower, problem.upper, problem.integer), (_DOUBLE, _DOUBLE, _INDEX))
     for number, name in enumerate(_TABLES, 4):
         inner = _with_table(inner, number, getattr(problem, name))
     if len(problem.objective):
         inner = _nest(inner, 9, ([problem.objective], problem.objective.nbytes))
-    return b"".join(_nest(([], 0), 1, inner)[0])
+    return inner
 
 
 def encode_request(problem: Problem | None, node: Node, options: Options) -> bytes:
@@ -110,6 +116,8 @@ def encode_request(problem: Problem | None, node: Node, options: Options) -> byt
     if node.cutoff is not None or node.warm_start:
         rest = pb.Node(cutoff=node.cutoff, warm_start=node.warm_start).SerializeToString()
         inner = [*inner[0], rest], inner[1] + len(rest)
+    if node.ray is not None:
+        inner = _nest(inner, 7, ([node.ray], node.ray.nbytes))
     buffers, _ = _nest(([], 0), 2, inner)
     return b"".join([b"" if problem is None else encode_problem(problem), *buffers, _encode_options(options)])
 
@@ -139,6 +147,10 @@ def encode_response(result: Result) -> bytes:
         buffers += (_header(9, len(result.warm_start)), result.warm_start)
     if len(result.suggestion):
         buffers += (_header(10, 8 * len(result.suggestion)), np.ascontiguousarray(result.suggestion, _DOUBLE))
+    if len(result.solution):
+        buffers += (_header(11, 8 * len(result.solution)), np.ascontiguousarray(result.solution, _DOUBLE))
+    if result.converged:
+        buffers.append(b"\x60\x01")
     return b"".join(buffers)
 
 
@@ -158,9 +170,10 @@ def _read_table(kind: Any, message: Message, name: str) -> Any:
 @lru_cache(maxsize=64)
 def _decode_options(data: bytes) -> Options:
     message = _known(pb.Options.FromString(data), "options")
-    given = {name: getattr(message, name) for name in _SCALAR_OPTIONS if message.HasField(name)}
+    given = {name: getattr(message, name) for name in (*_SCALAR_OPTIONS, "effort") if message.HasField(name)}
     given |= {name: getattr(message, name) for name in ("estimators", "branching_rule") if getattr(message, name)}
-    return Options(families=list(message.families), statistics=message.statistics, **given)
+    given |= {"statistics": message.statistics, "find_solution": message.find_solution}
+    return Options(families=list(message.families), known_families=set(Family) & set(message.known_families), **given)
 
 
 def parse_request(data: bytes) -> pb.SeparateRequest:
@@ -170,25 +183,26 @@ def parse_request(data: bytes) -> pb.SeparateRequest:
         raise InvalidRequest("the request is not a cutserver.v1.SeparateRequest") from None
 
 
+def read_problem(message: pb.Problem) -> Problem:
+    sent = _known(message, "problem")
+    tables = {n: _read_table(kind, getattr(sent, n), f"problem.{n}") for n, kind in _TABLES.items() if sent.HasField(n)}
+    tables |= {"integer": np.asarray(sent.integer), "objective": np.asarray(sent.objective)}
+    return Problem(np.asarray(sent.lower), np.asarray(sent.upper), **tables)
+
+
 def read_request(message: pb.SeparateRequest) -> Request:
-    problem = None
-    if message.HasField("problem"):
-        sent = _known(message.problem, "problem")
-        tables = {
-            n: _read_table(kind, getattr(sent, n), f"problem.{n}") for n, kind in _TABLES.items() if sent.HasField(n)
-        }
-        tables |= {"integer": np.asarray(sent.integer), "objective": np.asarray(sent.objective)}
-        problem = Problem(np.asarray(sent.lower), np.asarray(sent.upper), **tables)
+    problem = read_problem(message.problem) if message.HasField("problem") else None
     node = _known(message.node, "node")
     point, lower, upper = (np.asarray(field) if field else None for field in (node.point, node.lower, node.upper))
     rows = _read_table(Rows, node.rows, "node.rows") if node.HasField("rows") else None
-    if len(message.options.families) > 1000:
-        raise InvalidRequest("options.families has over 1000 entries")
+    options = message.options.SerializeToString()
+    if len(options) > _LONGEST_OPTIONS:
+        raise InvalidRequest("options.families has over 1000 entries, with known_families")
     cutoff = node.cutoff if node.HasField("cutoff") else None
     return Request(
         problem,
-        Node(point, lower, upper, rows, cutoff, node.warm_start),
-        _decode_options(message.options.SerializeToString()),
+        Node(point, lower, upper, rows, cutoff, node.warm_start, np.asarray(node.ray) if node.ray else None),
+        _decode_options(options),
     )
 
 
@@ -226,4 +240,34 @@ def decode_response(data: bytes, columns: int) -> Result:
         result.objective_bound = message.objective_bound
     if message.warm_start:
         result.warm_start, result.suggestion = message.warm_start, np.asarray(message.suggestion, float)
+    if message.solution:
+        result.solution = np.asarray(message.solution, float)
+    result.converged = message.converged
     return result
+
+
+def encode_lift_request(source: bytes | Problem, kind: str) -> bytes:
+    if isinstance(source, bytes):
+        return pb.LiftRequest(file=source, format=kind).SerializeToString()
+    return b"".join(_nest(([], 0), 3, _problem_fields(source))[0])
+
+
+def parse_lift_request(data: bytes) -> pb.LiftRequest:
+    try:
+        message = _known(pb.LiftRequest.FromString(data), "the request")
+    except DecodeError:
+        raise InvalidRequest("the request is not a cutserver.v1.LiftRequest") from None
+    if bool(message.file) == message.HasField("problem"):
+        raise InvalidRequest("give either a file that is not empty, with its format, or a problem")
+    return message
+
+
+def encode_lifted(lifted: LiftedModel) -> bytes:
+    rest = pb.LiftResponse(**lifted._replace(problem=None)._asdict())  # type: ignore[arg-type]
+    return encode_problem(lifted.problem) + rest.SerializeToString()
+
+
+def decode_lifted(data: bytes) -> LiftedModel:
+    message = pb.LiftResponse.FromString(data)
+    names, warnings = tuple(message.names), tuple(message.warnings)
+    return LiftedModel(read_problem(message.problem), message.offset, message.maximize, names, warnings)

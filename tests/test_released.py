@@ -17,7 +17,7 @@ from benchmarks.generated import box_qp
 from cutclient.scip import Report, strengthen
 from examples.server import LocalServer
 
-RELEASE = "896b001"
+RELEASES = {"0.1.0": "896b001", "0.2.0": "d7e2d8d"}
 HAVERLY = Path(__file__).parents[1] / "examples/haverly.lp"
 
 
@@ -87,8 +87,9 @@ def test_the_names_for_scip_and_for_errors():
     assert all(issubclass(error, cutserver.CutServerError) for error in (*errors, cutclient.SolutionExcluded))
 
 
-def test_the_release_and_this_version_work_with_each_other(server, tmp_path, pytestconfig):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=pytestconfig.rootpath, capture_output=True)
+@pytest.mark.parametrize("version", RELEASES)
+def test_each_release_and_this_version_work_with_each_other(server, tmp_path, pytestconfig, version):
+    archive = subprocess.run(["git", "archive", RELEASES[version]], cwd=pytestconfig.rootpath, capture_output=True)
     if archive.returncode:
         pytest.skip("this checkout does not have the release's commit")
     subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
@@ -96,11 +97,13 @@ def test_the_release_and_this_version_work_with_each_other(server, tmp_path, pyt
     model = pytestconfig.rootpath / "tests/data/reported/x_log_x.nl"
     command = [sys.executable, "-m", "cutclient", "solve", model, "--solver=bnb", "--json", "--server", server.address]
     answer = json.loads(subprocess.run(command, env=released, capture_output=True, check=True).stdout)
-    assert "finished_by" not in answer
+    assert ("finished_by" in answer) == (version != "0.1.0")
     assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(-1 / np.e, abs=1e-4))
     dense = box_qp(14, np.random.default_rng(0))
     with LocalServer(env=released) as old, cutclient.connect(old.address) as service:
-        assert service.describe().version == "0.1.0"
+        assert service.describe().version == version
+        lifted = service.lift(HAVERLY.read_bytes(), "lp")
+        assert len(service.open(lifted.problem, cutserver.Options(effort=1, find_solution=True)).separate().cuts)
         for solver in ("bnb", "scip", "scip-conshdlr"):
             outcome = cutclient.solve(dense, solver, server=service)
             assert (outcome.status, outcome.objective) == (

@@ -20,7 +20,7 @@ from cutserver.model.program import Program
 _WIDEST = 23  # variables in one table, which then takes 64 MB
 _MOST_CELLS = 2**27  # in all tables; a bit is kept for every two
 _INNER = 2**10  # cells in a row. Few rows hold a term, and the others are passed over at first
-_ULP = 2.0**-52
+_ULP, _TINY = 2.0**-52, 1e-300
 
 
 def _is_dense(program: Program) -> bool:
@@ -77,9 +77,8 @@ class Elimination:
             x[variable] = (upper if is_up[variable] else lower)[variable]
         least = self._objective.get((), 0.0) + sum(float(table) for _, table in tables[-1])
         # Each term passes through two roundings for each variable of its table, and one for each later table.
-        reach = np.maximum(np.abs(lower), np.abs(upper)).tolist()
-        size = sum(abs(weight) * math.prod(reach[v] for v, _ in term) for term, weight in self._objective.items())
-        bound = least - (2 * _WIDEST + 2 * len(self._scopes) + 4) * _ULP * size
+        size, roundings = _before_expansion(self._program)
+        bound = least - (2 * _WIDEST + 2 * len(self._scopes) + 4 + roundings) * (_ULP * size + _TINY)
         return (bound if math.isfinite(bound) else -math.inf), x
 
     def _slopes(self, others: list[int], terms: Polynomial) -> Floats:
@@ -106,6 +105,23 @@ class Elimination:
             else:
                 pairs[:, 0], pairs[:, 1] = pairs[:, 0] + low * pairs[:, 1], pairs[:, 0] + high * pairs[:, 1]
         return table
+
+
+def _before_expansion(program: Program) -> tuple[float, float]:
+    """The objective's size if nothing cancelled, and the most roundings that multiplying it out gives a term."""
+    dag = program.dag
+    size = dict(enumerate(np.maximum(np.abs(program.lower), np.abs(program.upper)).tolist()))
+    roundings = dict.fromkeys(size, 0.0)
+    for number in sorted(dag.uses([program.objective]).keys() - size.keys()):
+        kind, operands, weights, constant = dag.vertices[number]
+        parts, before = [size[each] for each in operands], [roundings[each] for each in operands]
+        if kind == "sum":
+            size[number] = abs(constant) + sum(abs(weight) * part for weight, part in zip(weights, parts, strict=True))
+            roundings[number] = max(before, default=0.0) + len(operands) + 1
+        else:  # One factor has at most two terms, so at most four products fall on one monomial.
+            power = constant if kind == "power" else 1.0
+            size[number], roundings[number] = float(np.power(math.prod(parts), power)), power * sum(before) + 4
+    return size[program.objective], roundings[program.objective]
 
 
 def _scopes(objective: Polynomial) -> list[list[int]] | None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutserver.arrays import Floats
+from cutserver.clock import Clock
 from cutserver.context.box import Box
 from cutserver.context.lines import Links, by_product, project
 from cutserver.context.planar import Planar
@@ -46,6 +47,7 @@ class Finding(NamedTuple):
     warm_start: bytes
     suggestion: Floats
     branching: Branching
+    is_converged: bool
 
 
 class Lane(NamedTuple):
@@ -71,6 +73,8 @@ class Call:
         self.rows: NodeRows
         self.node = Node()
         self.finding: Finding | None = None
+        self.effort: float | None = None  # for a family that bounds the objective. None: one short turn
+        self.clock = Clock()  # to which such a family charges its work
         self._spare: list[Pool] = []
 
     @cached_property

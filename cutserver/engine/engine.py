@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,10 @@ from cutserver.context.call import Call, Separate
 from cutserver.context.lines import widened
 from cutserver.context.structure import Structure
 from cutserver.effort import Caller, always
+from cutserver.engine import rays
 from cutserver.engine.advice import Adviser
+from cutserver.engine.labels import LATER_FAMILIES, relabel
+from cutserver.engine.search.progress import MAGIC
 from cutserver.engine.selection import Selector
 from cutserver.engine.substitution import Substitution
 from cutserver.engine.tightening.tightener import Tightener
@@ -22,12 +26,16 @@ from cutserver.engine.violations import Violations
 from cutserver.families import FAMILIES
 from cutserver.linearised.finding import find_products
 from cutserver.numerics.rounding import INF, clamp
-from cutserver.options import DEFAULTS, LATER_FAMILIES, Family, Options
+from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import Node, Problem, refuse_nan, shaped_node
-from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, FamilyStatistics, Result, no_cuts
+from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, Cuts, FamilyStatistics, Result, no_cuts
 from cutserver.runtime.jit import inline, kernel
 
+if TYPE_CHECKING:
+    from cutserver.engine.search.search import Searcher
+
 _NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
+_FARTHEST = 1e18
 _FOR_LINEARISED = frozenset({Family.ODD_CYCLE, Family.RLT, Family.MULTILINEAR})
 
 
@@ -81,17 +89,7 @@ class _Plan:
         self.steps = steps
         self.planar = any(FAMILIES[family].planar for family, _ in steps)
         self.encloses = any(FAMILIES[family].encloses for family, _ in steps)
-        self.has_envelopes = any(family == Family.ENVELOPE for family, _ in steps)
-
-
-def _relabel_envelopes(result: Result) -> None:
-    """For a client that may be of release 0.1."""
-    result.cuts.family[result.cuts.family == Family.ENVELOPE] = Family.EXPRESSION
-    shared = [entry for entry in result.statistics if entry.family in (Family.EXPRESSION, Family.ENVELOPE)]
-    if shared:
-        _, found, lost, seconds = zip(*shared, strict=True)
-        others = [entry for entry in result.statistics if entry not in shared]
-        result.statistics = (*others, FamilyStatistics(Family.EXPRESSION, sum(found), sum(lost), sum(seconds)))
+        self.later = LATER_FAMILIES.intersection(family for family, _ in steps)
 
 
 class Engine:
@@ -111,7 +109,9 @@ class Engine:
     def separate(self, node: Node, options: Options = DEFAULTS, is_wanted: Callable[[], bool] = always) -> Result:
         """Raises Abandoned, between two steps, once `is_wanted` fails."""
         call, node = self._call, shaped_node(node, self.problem.columns)
-        call.options, call.starting = options, node.point is None
+        if node.ray is not None:
+            return self._against_a_ray(node, options, is_wanted)
+        call.options, call.starting, call.effort = options, node.point is None, options.effort
         call.node, self._caller.is_wanted, call.finding = node, is_wanted, None
         plan = self._plan(options, call.starting)
         flags = self._load(node, options)
@@ -124,6 +124,8 @@ class Engine:
         if call.starting and (options.tighten or plan.encloses):
             _load(call.box, (call.box.lower, call.box.upper), 0.0, True)
 
+        searches = options.effort or options.find_solution or node.warm_start.startswith(MAGIC)
+        search = self._searcher.begin(call) if searches else None
         statistics = self._run(plan, options)
         call.go_on()
         cuts, crowded = self._selector.select(call.pool, None if call.starting else options.max_cuts)
@@ -134,22 +136,48 @@ class Engine:
             if options.advise and result.max_violation > options.feasibility_tolerance:
                 result.branching = self._adviser.advise(call.box, self._violations.by_term, options)
         if call.finding:
-            result.objective_bound, result.warm_start, result.suggestion, advice = call.finding
+            result.objective_bound, result.warm_start, result.suggestion, advice, result.converged = call.finding
             result.branching = advice if options.advise and len(advice) else result.branching
-        if plan.has_envelopes and not self._knows_later_families(node, options):
-            _relabel_envelopes(result)
+        if search:
+            search.finish(result)
+        if plan.later:
+            relabel(result, plan.later, self.problem, node, options)
         return result
 
-    def _knows_later_families(self, node: Node, options: Options) -> bool:
-        uses_later_fields = len(self.problem.objective) or node.cutoff is not None or node.warm_start
-        return bool(uses_later_fields) or not LATER_FAMILIES.isdisjoint(options.families)
+    def _against_a_ray(self, node: Node, options: Options, is_wanted: Callable[[], bool]) -> Result:
+        ray, is_pointless = node.ray, node.point is None
+        foot = np.clip(0.0, *self._global_bounds).clip(-_FARTHEST, _FARTHEST) if is_pointless else node.point
+        node = node._replace(point=foot, ray=None)
+        result = self.separate(node, replace(options, max_cuts=0), is_wanted)
+        if result.infeasible:
+            return result
+        result.max_violation, result.limited = 0.0 if is_pointless else result.max_violation, False
+        if options.advise:
+            result.branching = self._adviser.against(self._call.box, ray, options) or result.branching
+        only_cuts = replace(options, max_cuts=2**32 - 1, effort=0.0, find_solution=False, advise=False)
+
+        def cuts_at(point: Floats) -> Cuts:
+            return self.separate(node._replace(point=point), only_cuts, is_wanted).cuts
+
+        result.cuts = rays.cut_off(foot, ray, cuts_at, options.max_cuts)
+        return result
+
+    @cached_property
+    def _searcher(self) -> "Searcher":
+        from cutserver.engine.search.search import Searcher  # A client that only wants cuts never loads HiGHS.
+
+        return Searcher(self.problem, self._violations.measure)
 
     def _plan(self, options: Options, starting: bool) -> _Plan:
-        key = (options.families, starting, options.max_cuts == 0)
+        wants_cuts = options.max_cuts > 0 or (starting and options.effort is None)
+        key = (options.families, starting, wants_cuts, options.effort is None, bool(options.effort))
         if self._last_plan is None or self._last_plan[0] != key:
             steps = []
             for family, entry in FAMILIES.items():
-                if family in (options.families or FAMILIES) and (entry.starts if starting else options.max_cuts > 0):
+                is_wanted = wants_cuts and (entry.starts or not starting)
+                if entry.bounds and options.effort is not None:
+                    is_wanted = options.effort > 0
+                if is_wanted and family in (options.families or FAMILIES):
                     if family not in self._prepared:
                         self._call.go_on()
                         self._prepared[family] = entry.prepare(self._structure)
@@ -240,7 +268,7 @@ class Engine:
         if not families:
             return ()
         node = Node(substitution.lifted(call.box.point))
-        options = replace(options, families=families, tighten=False, advise=False)
+        options = replace(options, families=families, tighten=False, advise=False, effort=None, find_solution=False)
         result = engine.separate(node, options, self._caller.is_wanted)
         substitution.add(result.cuts, call.box, call.pool)
         call.pool.state["lost"] += result.limited or substitution.is_partial

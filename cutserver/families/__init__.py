@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     starts: bool = False  # it has cuts for a starting relaxation
     planar: bool = False  # it reads `call.planar`
     encloses: bool = False  # it needs bounds on terms' results, even when tightening is off
+    bounds: bool = False  # it bounds the objective, and so runs for `effort` even if no cut is wanted
 
 
 FAMILIES = {
@@ -51,5 +52,5 @@ FAMILIES = {
     Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
     Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),
     Family.CONVEX: Entry(convex.prepare, starts=True),
-    Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True),
+    Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True, bounds=True),
 }

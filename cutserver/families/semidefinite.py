@@ -88,7 +88,7 @@ def prepare(structure: Structure) -> Separate | None:
     entries, suits = entries_in(structure), suits_semidefinite(problem)
 
     def separate(call: Call) -> None:
-        if suits or call.options.families:
+        if (suits or call.options.families) and call.effort != 0:
             bound_node(entries, call, add_cuts)
 
     return separate if len(entries.z) else None

@@ -3,7 +3,8 @@
 from cutserver.clock import Clock
 
 _LEAST, _SHARE = 0.8, 0.2  # deterministic seconds, and a share of all the work so far
+_AT_THE_LIMIT = 0.05
 
 
 def allowance(clock: Clock) -> float:
-    return max(_LEAST, _SHARE * clock.work)
+    return min(max(_LEAST, _SHARE * clock.work), max(clock.work_left, _AT_THE_LIMIT))

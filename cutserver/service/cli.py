@@ -42,6 +42,9 @@ def serve(
         float, typer.Option(min=0.01, help="That a call may wait for its client.")
     ] = Limits.idle_seconds,
     max_memory_bytes: Annotated[int, _limit("For the problems open in one worker.", 2**62)] = Limits.max_memory_bytes,
+    max_effort: Annotated[
+        float, typer.Option(min=0.01, help="Deterministic seconds in one call, and seconds in one Lift.")
+    ] = Limits.max_effort,
     compile_only: Annotated[bool, typer.Option("--compile-only", help="Fill the kernel cache and exit.")] = False,
     version: Annotated[
         bool, typer.Option("--version", help="Print the version and exit.", allow_from_autoenv=False)
@@ -61,7 +64,14 @@ def serve(
         compile_kernels()
         return
     limits = Limits(
-        max_message_bytes, max_columns, max_terms, max_graph_nodes, max_streams, idle_seconds, max_memory_bytes
+        max_message_bytes,
+        max_columns,
+        max_terms,
+        max_graph_nodes,
+        max_streams,
+        idle_seconds,
+        max_memory_bytes,
+        max_effort,
     )
     run(
         Settings(

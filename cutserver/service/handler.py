@@ -1,9 +1,10 @@
-"""CutService's three methods, on raw bytes."""
+"""CutService's methods, on raw bytes."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import grpc
@@ -13,7 +14,9 @@ from cutserver.context.call import Abandoned
 from cutserver.engine.session import Session, description
 from cutserver.errors import InvalidRequest, LimitExceeded
 from cutserver.service import logs
-from cutserver.service.limits import PER_DEPENDENCY, Quota, Refused, admit
+from cutserver.service.lifting import lift_within
+from cutserver.service.limits import FOR_A_SEARCH, PER_DEPENDENCY, Quota, Refused, admit
+from cutserver.service.long_calls import LongCalls
 from cutserver.service.metrics import Metrics
 from cutserver.service.security import Guard
 from cutserver.service.settings import Limits
@@ -25,6 +28,7 @@ class Handler:
     def __init__(self, limits: Limits, guard: Guard, metrics: Metrics | None) -> None:
         self._limits, self._guard, self._metrics = limits, guard, metrics
         self._memory = Quota("max_memory_bytes", limits.max_memory_bytes, "bytes would be held for problems")
+        self._long_calls = LongCalls(metrics)
         self.watchdog = Watchdog(limits.idle_seconds, self._refuse_limit)
 
     def methods(self) -> grpc.GenericRpcHandler:
@@ -34,6 +38,7 @@ class Handler:
                 "Separate": self._method("Separate", "unary calls would be open"),
                 "SeparateStream": self._method("SeparateStream", "streams would be open"),
                 "Describe": self._method("Describe", "Describe calls would be open"),
+                "Lift": self._method("Lift", "Lift calls would be open"),
             },
         )
 
@@ -78,12 +83,15 @@ class Handler:
         return grpc.stream_stream_rpc_method_handler(serve)
 
     def _converse(self, method: str, requests: Iterator[bytes], conversation: Conversation, held: ExitStack) -> None:
-        session, memory = Session(conversation.is_wanted), held.enter_context(ExitStack())
+        session, memory = Session(conversation.is_wanted, self._limits.max_effort), held.enter_context(ExitStack())
         for data in requests:
             conversation.waiting_since = None
-            conversation.reply(
-                self._describe() if method == "Describe" else self._separate(method, data, session, memory)
-            )
+            if method == "Describe":
+                conversation.reply(self._describe())
+            elif method == "Lift":
+                conversation.reply(self._lift(data, conversation, memory))
+            else:
+                conversation.reply(self._separate(method, data, session, memory))
             if method != "SeparateStream":
                 return
             if self.watchdog.draining:
@@ -95,16 +103,34 @@ class Handler:
         reply.limits.CopyFrom(pb.Limits(**asdict(self._limits)))
         return reply.SerializeToString()
 
+    def _hold(self, amount: int, memory: ExitStack) -> None:
+        self._memory.take(amount)
+        memory.callback(self._memory.give_back, amount)
+
+    def _lift(self, data: bytes, conversation: Conversation, memory: ExitStack) -> bytes:
+        began, message = time.perf_counter(), wire.parse_lift_request(data)
+        with self._long_calls.place(conversation.is_wanted):
+            lifted = lift_within(message, self._limits, conversation.is_wanted, partial(self._hold, memory=memory))
+        if self._metrics:
+            self._metrics.answered("Lift", time.perf_counter() - began, lifted.problem.terms, None)
+        return wire.encode_lifted(lifted)
+
     def _separate(self, method: str, data: bytes, session: Session, memory: ExitStack) -> bytes:
-        def hold(amount: int) -> None:
-            self._memory.take(amount)
-            memory.callback(self._memory.give_back, amount)
+        def admit_graph(dependencies: int) -> None:
+            self._hold(PER_DEPENDENCY * dependencies, memory)
 
         began, message = time.perf_counter(), wire.parse_request(data)
         if message.HasField("problem"):
             memory.close()
-            hold(admit(message.problem, self._limits))
-        result = session.answer(message, lambda dependencies: hold(PER_DEPENDENCY * dependencies))
+            session.unsearched_bytes = admit(message.problem, self._limits)
+            self._hold(session.unsearched_bytes, memory)
+        if message.options.effort > 0 or message.options.find_solution:
+            self._hold(FOR_A_SEARCH * session.unsearched_bytes, memory)
+            method, session.unsearched_bytes = f"{method} with effort", 0
+            with self._long_calls.place(session.is_wanted, message.options.effort):
+                result = session.answer(message, admit_graph)
+        else:
+            result = session.answer(message, admit_graph)
         reply = wire.encode_response(result)
         if self._metrics and session.engine:
             self._metrics.answered(method, time.perf_counter() - began, session.engine.problem.terms, result)

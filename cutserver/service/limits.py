@@ -10,6 +10,7 @@ from cutserver.v1 import cutserver_pb2 as pb
 # Bytes that an open problem holds at most for each of these, with the default families.
 _PER_COLUMN, _PER_TERM, _PER_ENTRY, _PER_VERTEX, _FIXED = 250, 700, 150, 200, 400_000
 PER_DEPENDENCY = 56
+FOR_A_SEARCH = 4  # times what a problem holds: its graph as Python objects, and the local solvers
 _PER_MATRIX_ENTRY = 600  # of the semidefinite bound: its iterates, its triangles, and the products of rows
 
 

@@ -21,6 +21,7 @@ class Limits:
     max_streams: int = 128
     idle_seconds: float = 300.0
     max_memory_bytes: int = 8 * 2**30
+    max_effort: float = 30.0
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,10 @@ def load(
     ] = None,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help="Send the requests of `solve --record`.")] = None,
     families: shared.Families = "",
+    effort: Annotated[float | None, typer.Option(help="Ask for a bound and a solution too, with this effort.")] = None,
+    lift: Annotated[
+        bool, typer.Option("--lift", help="Send the problem to Lift, in place of asking for cuts.")
+    ] = False,
     processes: Annotated[int, typer.Option(min=1, max=256, help="Share the clients among this many.")] = 1,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the latencies.")] = None,
     token_file: shared.TokenFile = None,
@@ -47,10 +51,12 @@ def load(
         if value is not None and not 0 < value < math.inf:
             raise ModelError(f"{flag} is {value}: it must be positive and finite")
     shared.require_writable(plot)
-    requests = workload.recorded_requests(replay) if replay else workload.synthetic_requests(terms, families)
+    requests = (
+        workload.recorded_requests(replay) if replay else workload.synthetic_requests(terms, families, effort, lift)
+    )
     security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
     connect(server, **security).close()
-    plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary, rate, processes)
+    plan = drive.Plan(Endpoint(server, **security), clients, seconds, unary or lift, rate, processes)
     tally = drive.drive(plan, requests)
     summary = report.summarise(plan, tally)
     if as_json:

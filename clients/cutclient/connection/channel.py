@@ -12,7 +12,7 @@ from cutserver.errors import CutServerError, InvalidRequest, LimitExceeded
 from cutserver.text import is_loopback
 from cutserver.wire import CAUSE_KEY, SERVICE
 
-SEPARATE, STREAM, DESCRIBE = (f"/{SERVICE}/{name}" for name in ("Separate", "SeparateStream", "Describe"))
+SEPARATE, STREAM, DESCRIBE, LIFT = (f"/{SERVICE}/{name}" for name in ("Separate", "SeparateStream", "Describe", "Lift"))
 
 _OPTIONS = [
     ("grpc.max_receive_message_length", -1),

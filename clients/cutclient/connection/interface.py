@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
@@ -12,12 +13,17 @@ from cutserver.clock import Clock
 from cutserver.errors import InvalidRequest
 from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import Node, Problem, Rows
-from cutserver.result import Result
+from cutserver.result import LiftedModel, Result
 
 if TYPE_CHECKING:
     from cutserver.v1.cutserver_pb2 import DescribeResponse
 
 Reply = Callable[[], Result]  # waits for a result, and returns it
+
+
+@lru_cache(maxsize=64)
+def _announcing(options: Options) -> Options:
+    return options if options.known_families else replace(options, known_families=Family)
 
 
 class _Closing:
@@ -54,9 +60,12 @@ class Separator(_Closing, ABC):
         options: Options | None = None,
         cutoff: float | None = None,
         warm_start: bytes = b"",
+        ray: ArrayLike | None = None,
     ) -> Result:
         """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
-        return self._ask(Node(point, lower, upper, rows, cutoff, warm_start), options or self._options)()
+        return self._ask(
+            Node(point, lower, upper, rows, cutoff, warm_start, ray), _announcing(options or self._options)
+        )()
 
     def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
         """Let a wait for the service end with `Stop` when the clock does, and give up a stream that is left idle."""
@@ -67,9 +76,23 @@ class Separator(_Closing, ABC):
 
 
 class Service(_Closing, ABC):
+    _searches_elsewhere = False  # whether `effort` is spent by another process
+
     def open(self, problem: Problem, options: Options = DEFAULTS) -> Separator:
         """A separator for the problem. The options apply to calls that give none."""
         return self._open(problem, options)
+
+    def lift(self, model: bytes | Problem, format: str = "") -> LiftedModel:
+        """The form that separates best: of a problem, or of a file's content in the format "lp", "mps" or "nl"."""
+        if not isinstance(model, bytes | Problem):
+            raise InvalidRequest(f"the model must be bytes or a cutserver.Problem, not a {type(model).__name__}")
+        return self._lift(model, format)
+
+    def _lift(self, model: bytes | Problem, kind: str) -> LiftedModel:
+        """In this process."""
+        from cutserver.model.lifting.for_hosts import lift, unzipped
+
+        return lift(unzipped(model) if isinstance(model, bytes) else model, kind, Clock())
 
     @cached_property
     def _families(self) -> frozenset[Family]:

@@ -27,6 +27,7 @@ class Recorder(Service):
         self._service, self._file = service, path.open("wb")
         self._file.write(_MAGIC + b" " + _VERSION + b"\n")
         self._last: Problem | None = None
+        self._searches_elsewhere = service._searches_elsewhere
 
     def close(self) -> None:
         self._file.close()

@@ -6,18 +6,21 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import grpc
 
-from cutclient.connection.channel import DESCRIBE, SEPARATE, Endpoint, is_going_away, is_mismatch, is_passing
+from cutclient.connection.channel import DESCRIBE, LIFT, SEPARATE, Endpoint, is_going_away, is_mismatch, is_passing
 from cutclient.connection.interface import Reply, Separator, Service
 from cutclient.connection.stream import Stream
 from cutclient.errors import ServiceUnavailable
 from cutserver import wire
 from cutserver.clock import Clock, Stop
+from cutserver.errors import InvalidRequest
 from cutserver.options import Family, Options
 from cutserver.problem import Node, Problem, shaped_node
+from cutserver.result import LiftedModel
 from cutserver.v1.cutserver_pb2 import DescribeResponse
 
 _FIRST_CONTACT_SECONDS = 5.0
@@ -31,11 +34,13 @@ class Remote(Service):
         self._endpoint, self._timeout, self._retry_seconds = endpoint, timeout, retry_seconds
         self._channel, self._closed = endpoint.channel(), False
         try:
-            known = set(DescribeResponse.FromString(self._first_contact()).families)
+            description = DescribeResponse.FromString(self._first_contact())
         except BaseException:
             self.close()
             raise
-        self._families = frozenset(family for family in Family if family in known)
+        self._families = frozenset(family for family in Family if family in description.families)
+        self._features = frozenset(description.features)
+        self._searches_elsewhere = "effort" in self._features
 
     def _first_contact(self) -> bytes:
         """A server that is going away earns the whole wait, since another is likely to take its place."""
@@ -61,6 +66,12 @@ class Remote(Service):
 
     def _call(self, request: bytes) -> bytes:
         return self._persist(lambda: self._unary(SEPARATE, request, self._timeout))
+
+    def _lift(self, model: bytes | Problem, kind: str) -> LiftedModel:
+        if "lift" not in self._features:
+            return super()._lift(model, kind)
+        request = wire.encode_lift_request(model, kind)
+        return wire.decode_lifted(self._persist(lambda: self._unary(LIFT, request, self._timeout)))
 
     def _unary(self, method: str, request: bytes, timeout: float) -> bytes:
         call: Any = self._open_channel().unary_unary(method)
@@ -98,6 +109,12 @@ def _within(options: Options, known: frozenset[Family]) -> Options:
     """For an older server. If it has none of the families, none runs."""
     families = known.intersection(options.families)
     return replace(options, families=families) if families else replace(options, families=(), max_cuts=0)
+
+
+@lru_cache(maxsize=64)
+def _for_release_2(options: Options) -> Options:
+    """It gives what bound it would anyway, and no solution."""
+    return replace(options, effort=None, find_solution=False, known_families=())
 
 
 def _pauses() -> Iterator[float]:
@@ -146,6 +163,10 @@ class _RemoteSeparator(Separator):
         columns, known = self._problem.columns, self._service._families
         if Family.SEMIDEFINITE not in known:
             node = node._replace(cutoff=None, warm_start=b"")
+        if not self._service._features:
+            if node.ray is not None:
+                raise InvalidRequest("node.ray needs a server of version 0.3 or later")
+            options = _for_release_2(options)
         if not known.issuperset(options.families):
             options = _within(options, known)
         call = _Call(self._problem, wire.encode_request(None, shaped_node(node, columns), options))

@@ -22,6 +22,11 @@ class LazyService:
         embedded = sys.modules.get("cutclient.connection.embedded")
         return bool(embedded and embedded.is_loaded())
 
+    @property
+    def remote(self) -> Service | None:
+        """The service, if it is another process and can search there."""
+        return self._service if self._service and self._service._searches_elsewhere else None
+
     def reach(self) -> None:
         """Fail now if the address is wrong."""
         if self._address and not self._service:

@@ -11,7 +11,7 @@ from typing import Any
 
 import grpc
 
-from cutclient.connection.channel import SEPARATE, Endpoint
+from cutclient.connection.channel import LIFT, SEPARATE, Endpoint
 from cutclient.connection.stream import Stream
 from cutclient.errors import ServiceUnavailable
 from cutclient.load.workload import Request
@@ -53,6 +53,7 @@ class _Client:
         self._plan, self._number, self._requests, self._seen = plan, number, requests, seen
         self._channel = plan.endpoint.channel()
         self._unary: Any = self._channel.unary_unary(SEPARATE)
+        self._lift: Any = self._channel.unary_unary(LIFT)
         self._stream: Stream | None = None
         self._problem: bytes | None = None
 
@@ -93,6 +94,8 @@ class _Client:
 
     def _exchange(self, request: Request) -> bytes:
         endpoint = self._plan.endpoint
+        if request.is_lift:
+            return self._lift(request.rest, timeout=_TIMEOUT, metadata=endpoint.metadata)
         if self._plan.unary:
             return self._unary(request.problem + request.rest, timeout=_TIMEOUT, metadata=endpoint.metadata)
         data = request.rest if self._problem is request.problem else request.problem + request.rest

@@ -1,6 +1,6 @@
 """The requests to send, and the check of a reply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +25,19 @@ class Request:
     columns: int
     point: Floats | None
     witnesses: tuple[Floats, ...] = ()  # feasible points, where some are known
+    is_lift: bool = False  # then `rest` is a LiftRequest, and `problem` is empty
+    objective: Floats = field(default_factory=lambda: np.zeros(0))
 
     def count_cuts(self, reply: bytes) -> tuple[int, int]:
-        """A reply's cuts, and how many fail the check: each must cut the point off as it says, and no witness."""
-        cuts = wire.decode_response(reply, self.columns).cuts
+        """A reply's cuts, and how many fail the check: each must cut the point off as it says, and no witness.
+
+        A bound that passes a witness fails too, as does a lifted problem that has lost a column.
+        """
+        if self.is_lift:
+            return 0, int(wire.decode_lifted(reply).problem.columns < self.columns)
+        result = wire.decode_response(reply, self.columns)
+        cuts, bound = result.cuts, result.objective_bound
+        is_past = bound is not None and any(self.objective @ witness < bound - 1e-9 for witness in self.witnesses)
         owner, wrong = owners(cuts.start), np.zeros(len(cuts), bool)
 
         def excess(point: Floats) -> tuple[np.ndarray, np.ndarray]:
@@ -43,16 +52,29 @@ class Request:
         for witness in self.witnesses:
             violation, noise = excess(witness)
             wrong |= ~(violation <= noise + 1e-12)
-        return len(cuts), int(wrong.sum())
+        return len(cuts), int(wrong.sum()) + is_past
 
 
-def synthetic_requests(terms: int, families: str) -> list[Request]:
+def synthetic_requests(terms: int, families: str, effort: float | None = None, lifts: bool = False) -> list[Request]:
+    """With `effort` the problem has an objective, and each call asks for a bound and a solution too."""
     problem, feasible, nearby = synthetic(terms)
-    encoded, options = wire.encode_problem(problem), Options(families=families or (), max_cuts=2 * terms)
+    if lifts:
+        return [Request(b"", wire.encode_lift_request(problem, ""), terms, problem.columns, None, is_lift=True)]
+    options = Options(families=families or (), max_cuts=2 * terms, effort=effort, find_solution=effort is not None)
+    problem = problem if effort is None else problem._with(objective=np.cos(np.arange(problem.columns)))
+    encoded = wire.encode_problem(problem)
     witnesses = tuple(feasible() for _ in range(_WITNESSES))
     points = [nearby() for _ in range(_POINTS)]
     return [
-        Request(encoded, wire.encode_request(None, Node(p), options), terms, problem.columns, p, witnesses)
+        Request(
+            encoded,
+            wire.encode_request(None, Node(p), options),
+            terms,
+            problem.columns,
+            p,
+            witnesses,
+            objective=problem.objective,
+        )
         for p in points
     ]
 

@@ -1,7 +1,6 @@
 """Read a model file: .lp, .mps and .nl by our own readers, and .pip, .osil and .cip through SCIP's."""
 
 import gc
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +10,10 @@ from cutclient.modelling.build import Model
 from cutclient.modelling.convert import model_of
 from cutserver.clock import Clock
 from cutserver.model.program import Program
-from cutserver.model.reading.files import UNDECODED, as_text, read_bytes, read_text
-from cutserver.model.reading.lp import read_lp
-from cutserver.model.reading.mps import read_mps
-from cutserver.model.reading.nl import read_nl
+from cutserver.model.reading.content import OWN_FORMATS, decoded, read_decoded, with_checked_names
+from cutserver.model.reading.files import read_bytes, read_text
 
-FORMATS = ("lp", "mps", "nl", "pip", "osil", "cip")
+FORMATS = (*OWN_FORMATS, "pip", "osil", "cip")
 
 
 def read(path: str | Path) -> Model:
@@ -40,24 +37,17 @@ def without_collections() -> Iterator[None]:
 def read_program(path: Path, clock: Clock) -> Program:
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     kind, data = plain.suffix.lower().removeprefix("."), read_bytes(path)
-    content = data if kind == "nl" and data.startswith(b"b") else as_text(data, path)
     if kind not in FORMATS:
         raise ModelError(
             f"{path}: unknown format; the name must end in one of {', '.join('.' + each for each in FORMATS)}"
         )
-    if not content.strip():
-        raise ModelError(f"{path} is empty")
+    content = decoded(data, kind, path)
     try:
-        if kind == "nl" or isinstance(content, bytes):
-            program = read_nl(content, _names_beside(plain), clock)
-        elif kind in ("lp", "mps"):
-            program = (read_lp if kind == "lp" else read_mps)(content, clock)
-        else:
-            from cutclient.modelling.through_scip import read_through_scip
+        if kind in OWN_FORMATS or isinstance(content, bytes):
+            return read_decoded(content, kind, _names_beside(plain) if kind == "nl" else None, clock).checked()
+        from cutclient.modelling.through_scip import read_through_scip
 
-            program = read_through_scip(content, kind, clock)
-        _check_names(program.names)
-        return program.checked()
+        return with_checked_names(read_through_scip(content, kind, clock)).checked()
     except ModelError as error:
         raise ModelError(f"cannot read {path}: {error}") from None
 
@@ -67,11 +57,3 @@ def _names_beside(path: Path) -> list[str] | None:
         if path.with_suffix(suffix).is_file():
             return read_text(path.with_suffix(suffix)).rstrip("\n").split("\n")
     return None
-
-
-def _check_names(names: list[str]) -> None:
-    for name in names:
-        if UNDECODED in name:
-            raise ModelError(f"the name {name!r} is not UTF-8; save the file as UTF-8")
-    if len(set(names)) < len(names):
-        raise ModelError(f"two variables are named {Counter(names).most_common(1)[0][0]!r}")

@@ -51,5 +51,5 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
     if solver == "scip-alone":
         return workers
     has_bounders = settings.allows_bounders and solver != "scip-conshdlr"
-    others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True)
+    others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True, start=start)
     return workers + others

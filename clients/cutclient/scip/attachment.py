@@ -105,7 +105,7 @@ class Attachment:
             with self._starting_up():
                 from cutclient.scip.guests import Guests
             try:
-                self._guests = Guests(self.model, self.clock, self._suggested, has_bounders=not self.families)
+                self._guests = Guests(self.model, self.clock, self._suggested, not self.families, self._start)
             except ModelError:
                 self._is_unreadable = True
         return self.member or self._guests

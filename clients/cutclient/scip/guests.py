@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_STAGE
 
+from cutclient.connection.starting import LazyService
 from cutclient.libscip import constraints
 from cutclient.libscip.library import handle
 from cutclient.modelling.from_scip import program_from_scip, variables_of
@@ -25,12 +26,14 @@ _HOST = Host("scip", ROLES.leader)
 
 
 class Guests:
-    def __init__(self, model: Any, clock: Clock, start: dict[int, float], has_bounders: bool) -> None:
+    def __init__(
+        self, model: Any, clock: Clock, start: dict[int, float], has_bounders: bool, service: LazyService
+    ) -> None:
         """Raises ModelError if a program cannot hold the model. `start` is by variable."""
         variables, written = variables_of(model), program_from_scip(model, clock).checked()
         if start:
             written.start = np.array([start.get(variable.ptr(), 0.0) for variable in variables])
-        self._model, self.presolver = model, Presolver(written)
+        self._model, self._service, self.presolver = model, service, Presolver(written)
         self.all_rows_bind = all(map(constraints.binds_everywhere, constraints.originals(handle(model))))
         self._state, self._has_bounders = (
             SharedState(written, Gap.of(self.presolver), clock),
@@ -46,7 +49,9 @@ class Guests:
         """Returns the number of our solutions that SCIP took."""
         state, limits = self._state, [self._model.getParam(f"limits/{name}") for name in ("gap", "absgap", "time")]
         if limits != self._limits:  # A solve that is resumed may need what the workers dropped or left before.
-            workers = companions(self.presolver, state.clock, True, self._has_bounders, seeks_rays=False)
+            workers = companions(
+                self.presolver, state.clock, True, self._has_bounders, seeks_rays=False, start=self._service
+            )
             self._limits, self._scheduler, self._raised_to = limits, Scheduler(state, workers, _HOST), -math.inf
         taken = 0
         while True:  # Each new solution changes the gap that SCIP would accept.

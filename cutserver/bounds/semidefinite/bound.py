@@ -16,6 +16,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
+from cutserver import costs
 from cutserver.arrays import Floats
 from cutserver.bounds.semidefinite.admm import Admm
 from cutserver.bounds.semidefinite.certificate import Certifier, Multipliers
@@ -30,7 +31,8 @@ _ROUND = 20  # steps between bounds
 _WORK, _ROUNDS = 1.2e9, (3, 30)  # a call takes this many steps times the order cubed, within these many rounds
 _PATIENCE, _WORTH_GOING_ON = 3, 0.15  # stop when this many rounds close less than this share of the gap
 _FINE = 3e-5  # of the objective's size: a gap from which single precision is too coarse
-_CONVERGED = 1e-9
+_CONVERGED, _SETTLED = 1e-9, 1e-6  # the same. With `effort`, it goes on until its own gap and gain are settled
+_MOST_ROUNDS = 100_000
 
 
 def bound_node(entries: Entries, call: Call, add_cuts: Callable[[Call, Lifting, Certifier, Multipliers], None]) -> None:
@@ -49,11 +51,11 @@ def bound_node(entries: Entries, call: Call, add_cuts: Callable[[Call, Lifting, 
         admm, certifier = Admm(lifting, cost), Certifier(lifting)
         if restore(call.node.warm_start, admm, lifting) and not admm.run(1, False):
             admm = Admm(lifting, cost)
-        bound, multipliers, is_sound = _iterate(admm, certifier, cost, slack, call)
+        bound, multipliers, is_sound, is_converged = _iterate(admm, certifier, cost, slack, call)
         if not is_sound:
             call.pool.state["lost"] += 1
             admm = Admm(lifting, cost)
-        if multipliers is not None and not call.starting:
+        if multipliers is not None and call.options.max_cuts and not call.starting:
             add_cuts(call, lifting, certifier, multipliers)
         bound = min(bound, lifting.beyond)
         call.finding = Finding(
@@ -61,33 +63,39 @@ def bound_node(entries: Entries, call: Call, add_cuts: Callable[[Call, Lifting, 
             save(admm, lifting),
             suggest(admm, lifting, cost, call.box),
             advise(admm, lifting, cost, call.box),
+            is_converged,
         )
 
 
 def _iterate(
     admm: Admm, certifier: Certifier, cost: Floats, slack: float, call: Call
-) -> tuple[float, Multipliers | None, bool]:
-    """The best bound, its multipliers, and whether the iteration is still sound."""
+) -> tuple[float, Multipliers | None, bool, bool]:
+    """The best bound, its multipliers, whether the iteration is still sound, and whether it has converged."""
     cutoff = np.inf if call.node.cutoff is None else call.node.cutoff
     size, history, best = admm.scale * admm.order**1.5, [-np.inf], None
-    gap = np.inf
-    for _ in range(int(np.clip(_WORK / (_ROUND * admm.order**3), *_ROUNDS))):
+    gap, price = np.inf, costs.admm_round(admm.order)
+    rounds = np.clip(_WORK / (_ROUND * admm.order**3), *_ROUNDS)
+    for _ in range(int(rounds if call.effort is None else np.clip(call.effort / price, 1, _MOST_ROUNDS))):
         call.go_on()
+        call.clock.charge(price)
         if not admm.run(_ROUND, is_precise=gap < _FINE * size):
-            return history[-1], best, False
+            return history[-1], best, False, True
         multipliers = admm.multipliers()
         bound = certifier.bound(cost, slack, multipliers)
         best = multipliers if bound > history[-1] else best
         history.append(max(bound, history[-1]))
         gap = cutoff - history[-1]
         if gap <= 0:
-            break
-        if cutoff == np.inf:
-            gap = abs(float(cost @ admm.iterate.cone) - history[-1])
+            return history[-1], best, True, True
+        own_gap = abs(float(cost @ admm.iterate.cone) - history[-1])
+        gap = own_gap if cutoff == np.inf else gap
         if len(history) > 1 + _PATIENCE:
             gain = history[-1] - history[-1 - _PATIENCE]
-            if gain < _WORTH_GOING_ON * (gap + gain) * (cutoff < np.inf) or gap + gain < _CONVERGED * size:
+            is_settled = call.effort is not None and own_gap + gain < _SETTLED * size
+            if is_settled or gap + gain < _CONVERGED * size:
+                return history[-1], best, True, True
+            if call.effort is None and gain < _WORTH_GOING_ON * (gap + gain) * (cutoff < np.inf):
                 break
         admm.renew_triangles()
         admm.balance()
-    return history[-1], best, True
+    return history[-1], best, True, False

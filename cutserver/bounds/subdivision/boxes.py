@@ -9,11 +9,15 @@ from cutserver import costs
 from cutserver.arrays import Flags, Floats
 from cutserver.bounds.subdivision import affine
 from cutserver.bounds.subdivision.affine import Form
-from cutserver.bounds.subdivision.freedom import Free
+from cutserver.bounds.subdivision.freedom import Free, free_form
 from cutserver.bounds.subdivision.linear_bounds import Inequality, least_over, narrowed
 from cutserver.clock import Clock
+from cutserver.model.program import Program
 from cutserver.model.tape import Tape
 
+_MOST_FREE, _FEW_FREE = 10, 4  # variables
+_MOST_SIDES = {False: 200, True: 2000}  # by whether few are free
+MOST_VERTICES = 20_000
 _MOST_BOXES = 500_000
 _FEWEST_A_STEP, _MOST_A_STEP = 256, 4096
 _CELLS_A_STEP = 1_000_000  # vertices times boxes
@@ -32,6 +36,16 @@ class _Examined(NamedTuple):
 
 
 class Subdivision:
+    @classmethod
+    def of(cls, program: Program, lower: Floats, upper: Floats, clock: Clock) -> "Subdivision | None":
+        """On this box. None unless few variables are free, and they have bounds."""
+        if len(program.dag.vertices) > MOST_VERTICES or not (lower <= upper).all():
+            return None
+        free = free_form(program, lower, upper, _MOST_FREE)
+        if free is None or len(free.sides) > _MOST_SIDES[len(free.chosen) <= _FEW_FREE]:
+            return None
+        return cls(free, lower, upper, program.integer, clock)
+
     def __init__(self, free: Free, lower: Floats, upper: Floats, integer: Flags, clock: Clock) -> None:
         """The bounds and flags are those of all the program's variables."""
         self._free, self._clock, self._integer = free, clock, integer[free.chosen, None]
@@ -44,6 +58,7 @@ class Subdivision:
         self._batch = int(np.clip(_CELLS_A_STEP / len(self._order), _FEWEST_A_STEP, _MOST_A_STEP))
         self._variables = Tape(free.dag, free.variables)
         self._idle = 0
+        self.has_few_variables = len(free.chosen) <= _FEW_FREE
 
     @property
     def bound(self) -> float:

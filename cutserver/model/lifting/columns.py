@@ -14,7 +14,7 @@ from cutserver.problem import Expressions, Monomials, Problem, Products, Quadrat
 Monomial = tuple[tuple[int, int], ...]  # (column, power) by rising column
 Form = dict[tuple[int, int], float]
 
-_ENTROPY_SHIFT = 1e-300
+ENTROPY_SHIFT = 1e-300
 _LARGEST_ENTRY = 1e12
 
 # How many of the leading factors become one column next, given how many there are. The rest is grouped again.
@@ -119,7 +119,7 @@ class Columns:
         if kind != "entropy":
             return add(Operator[kind.upper()], operand, 0, exponent)
         # −t·log t is 0 at 0, where the service's logarithm is undefined. The shift changes it by less than 1e-297.
-        logarithm = add(Operator.LOG, add(Operator.ADD, operand, add(Operator.CONSTANT, 0, 0, _ENTROPY_SHIFT)))
+        logarithm = add(Operator.LOG, add(Operator.ADD, operand, add(Operator.CONSTANT, 0, 0, ENTROPY_SHIFT)))
         return add(Operator.MULTIPLY, add(Operator.CONSTANT, 0, 0, -1.0), add(Operator.MULTIPLY, operand, logarithm))
 
     def expressions(self) -> Expressions:

@@ -1,6 +1,7 @@
 """A program as columns, linear rows and terms: what the service and an LP can take."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -33,12 +34,9 @@ class Lifted:
             objective, *bodies = expander.expand(roots)
             kept = _alias_products(program, columns, objective, bodies)
             two_valued = _two_valued(program, columns, objective, bodies)
-            sides = [sides[row] for row in kept]
+            sides, convex_sides = [sides[row] for row in kept], _convex_sides(program, objective, bodies)
             cost = expander.linearise(objective, 1.0)
-            rows = [
-                expander.linearise(bodies[row], float(least == -math.inf) - float(most == math.inf))
-                for row, (least, most) in zip(kept, sides, strict=True)
-            ]
+            rows = [expander.linearise(bodies[row], convex_sides[row]) for row in kept]
         columns.rows += [(row, *side) for row, side in zip(rows, sides, strict=True)]
         clock.check()
         self.problem = columns.problem()
@@ -124,6 +122,27 @@ def _alias_products(program: Program, columns: Columns, objective: Polynomial, b
                     continue
         kept.append(row)
     return kept
+
+
+def _convex_sides(program: Program, objective: Polynomial, bodies: list[Polynomial]) -> list[float]:
+    """By constraint: 1 if it holds its body only from above, −1 if only from below, and otherwise 0.
+
+    An equation with a variable that no other holds, as t = f(x), is one-sided if t's bounds and cost are.
+    """
+    sides = ((program.row_lower == -math.inf) * 1.0 - (program.row_upper == math.inf)).tolist()
+    uses = Counter(column for body in bodies for monomial in body for column, _ in monomial)
+    uses.update(column for monomial in objective if degree(monomial) > 1 for column, _ in monomial)
+    for row in np.flatnonzero((program.row_lower == program.row_upper) & ~program.is_linear).tolist():
+        for monomial, weight in bodies[row].items():
+            slack = monomial[0][0] if degree(monomial) == 1 else len(program.lower)
+            if slack < len(program.lower) and uses[slack] == 1 and not program.integer[slack]:
+                cost = objective.get(monomial, 0.0)
+                held_down, held_up = (
+                    cost > 0 or program.upper[slack] < math.inf,
+                    cost < 0 or program.lower[slack] > -math.inf,
+                )
+                sides[row] = sides[row] or math.copysign(1.0, weight) * (float(held_up) - float(held_down))
+    return sides
 
 
 def _two_valued(program: Program, columns: Columns, objective: Polynomial, bodies: list[Polynomial]) -> list[int]:

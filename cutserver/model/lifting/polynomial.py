@@ -14,6 +14,7 @@ Polynomial = dict[Monomial, float]
 
 _LARGEST_FORM = 500  # columns; larger ones take too long to certify
 _SHORT_SUM = 8  # terms; a shifted column is multiplied into no longer one, unless it is binary
+_LONG_SUM = 4096  # the same for a binary one: each such factor can double the terms
 _LONGEST_CURVE = 15  # terms; the service follows equations of up to 16 columns
 _FLAT, _DEFINITE = 1e-13, 1e-7  # eigenvalues relative to the largest, with room inside the service's own thresholds
 
@@ -103,7 +104,8 @@ class Expander:
     def _spreads_over(self, one: Polynomial, other: Polynomial) -> bool:
         if len(one) != 2 or () not in one:
             return len(one) == 1
-        return len(other) <= _SHORT_SUM or all(column in self._binary for monomial in one for column, _ in monomial)
+        is_binary = all(column in self._binary for monomial in one for column, _ in monomial)
+        return len(other) <= (_LONG_SUM if is_binary else _SHORT_SUM)
 
     def _is_one_curve(self, operands: list[Polynomial]) -> bool:
         """Such as (1 − x)·log(1 − x), whose parts, multiplied out, would be infinite and cancel."""

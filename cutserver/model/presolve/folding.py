@@ -18,14 +18,14 @@ _HEAVIEST = 1e15  # a weight that a chain of such variables may build up, as by 
 class Folding:
     """In `program`, each carrier stays, fixed at 0, until `restore` gives its value. Each row is looked at once."""
 
-    def __init__(self, model: Program) -> None:
+    def __init__(self, model: Program, most_carriers: float = math.inf) -> None:
         self._model = self.program = model
         self.carriers: dict[int, Linear] = {}  # each one's value, which may hold later ones
         self._carrier_of: dict[int, int] = {}  # by row
         cost, is_free = model.dag.linear(model.objective), (model.lower == -model.upper) & np.isinf(model.upper)
         free = set(np.flatnonzero(is_free & ~model.integer).tolist())
         if not free.isdisjoint(cost):
-            self._fold(cost, _rows_holding(model, free))
+            self._fold(cost, _rows_holding(model, free), most_carriers)
         if self.carriers:
             lower, upper, kept = model.lower.copy(), model.upper.copy(), np.ones(len(model.bodies), bool)
             lower[list(self.carriers)] = upper[list(self.carriers)] = kept[list(self._carrier_of)] = 0
@@ -55,9 +55,9 @@ class Folding:
                 x[carrier] -= excess[row] / model.dag.linear(model.bodies[row])[carrier]
         return x
 
-    def _fold(self, cost: Linear, rows_of: dict[int, set[int]]) -> None:
+    def _fold(self, cost: Linear, rows_of: dict[int, set[int]], most_carriers: float) -> None:
         model, waiting = self._model, deque(cost)
-        while waiting:
+        while waiting and len(self.carriers) < most_carriers:
             variable = waiting.popleft()
             if len(rows_of.get(variable, ())) != 1 or not cost.get(variable):
                 continue

@@ -4,6 +4,7 @@ Its steps are: fold the objective's carriers in, choose the objective's units, r
 know, and scale the variables and rows. The model's variables stay first, so only their units differ.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,8 +68,10 @@ class Postsolve:
 class Presolver:
     """It makes each form of one model when that is first wanted."""
 
-    def __init__(self, model: Program, is_gap_fine: bool = False, keep_units: bool = False) -> None:
-        self.model, self.folding, self._keep_units = model, Folding(model), keep_units
+    def __init__(
+        self, model: Program, is_gap_fine: bool = False, keep_units: bool = False, most_carriers: float = math.inf
+    ) -> None:
+        self.model, self.folding, self._keep_units = model, Folding(model, most_carriers), keep_units
         self.objective = Objective(self.folding.program)
         self.objective_units = ObjectiveUnits() if keep_units else self.objective.units(is_gap_fine)
 

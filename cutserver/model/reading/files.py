@@ -29,7 +29,7 @@ def read_bytes(path: Path) -> bytes:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
 
 
-def as_text(data: bytes, path: Path) -> str:
+def as_text(data: bytes, path: object) -> str:
     """With plain line ends, from any Unicode encoding. Other bytes become UNDECODED."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) >= 4 and data[:4].count(0) == 2 and data[0:4:2].count(0) != 1:

@@ -2,6 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +18,8 @@ from cutserver.model.reading.files import unused_name
 
 ROWS_A_CHECK = 2000  # of the clock
 TIED_WEIGHTS = "members of an ordered set have the same weight, and were taken in the order in which they come"
+
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class AmbiguousFile(UserWarning):
@@ -124,4 +129,19 @@ def ordered_set(order: int, listed: list[tuple[float, int]]) -> OrderedSet:
 
 def tell_reading(place: int | str, message: str) -> None:
     """The place is a line's number, or words."""
-    warnings.warn(f"{f'line {place}' if isinstance(place, int) else place}: {message}", AmbiguousFile, stacklevel=2)
+    text = f"{f'line {place}' if isinstance(place, int) else place}: {message}"
+    if (doubts := _doubts.get()) is None:
+        warnings.warn(text, AmbiguousFile, stacklevel=2)
+    else:
+        doubts.append(text)
+
+
+@contextmanager
+def collected_doubts() -> Iterator[list[str]]:
+    """In place of warnings, whose filters a server's threads would share."""
+    doubts: list[str] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)

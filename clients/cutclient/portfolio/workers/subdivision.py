@@ -9,14 +9,10 @@ import numpy as np
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import ROLES, Steps
-from cutserver.bounds.subdivision.boxes import Subdivision
-from cutserver.bounds.subdivision.freedom import free_form
+from cutserver.bounds.subdivision.boxes import MOST_VERTICES, Subdivision
 from cutserver.local.heuristic import Tools
 from cutserver.model.presolve.presolver import Presolver
 
-_MOST_FREE, _FEW_FREE = 10, 4  # variables
-_MOST_VERTICES = 20_000
-_MOST_SIDES = {False: 200, True: 2000}  # by whether few are free
 _MARGIN = 1e-5  # relative, above 1: a solver's bounds hold only within its tolerance
 
 
@@ -27,7 +23,7 @@ class SubdivisionWorker:
         self._presolver, self._tools = presolver, tools
 
     def run(self, state: SharedState) -> Steps:
-        if len(state.model.dag.vertices) > _MOST_VERTICES:
+        if len(state.model.dag.vertices) > MOST_VERTICES:
             return
         view, admitted = View(state, self._presolver.core, self.name, state.hint.is_certified), None
         if not (boxes := self._begin(view)):
@@ -53,8 +49,6 @@ class SubdivisionWorker:
         margin = _MARGIN * ~program.integer
         lower = np.maximum(program.lower, lower - margin * np.abs(lower).clip(1.0, 1e300))
         upper = np.minimum(program.upper, upper + margin * np.abs(upper).clip(1.0, 1e300))
-        free = free_form(program, lower, upper, _MOST_FREE) if (lower <= upper).all() else None
-        if free is None or len(free.sides) > _MOST_SIDES[len(free.chosen) <= _FEW_FREE]:
-            return None
-        self.role = ROLES.subdivision_of_few if len(free.chosen) <= _FEW_FREE else ROLES.subdivision
-        return Subdivision(free, lower, upper, program.integer, view.state.clock)
+        boxes = Subdivision.of(program, lower, upper, view.state.clock)
+        self.role = ROLES.subdivision_of_few if boxes and boxes.has_few_variables else ROLES.subdivision
+        return boxes

@@ -1,0 +1,1 @@
+"""What `effort` and `find_solution` buy: the bounders and the heuristics, within one call."""

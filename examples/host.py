@@ -1,0 +1,164 @@
+"""A global solver on the generated stubs and highspy alone. docs/protocol.md walks through it.
+
+python -m examples.host HOST:PORT FILE [SECONDS]
+"""
+
+import heapq
+import itertools
+import queue
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import grpc
+import highspy
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from cutserver.v1 import cutserver_pb2 as pb
+from cutserver.v1.cutserver_pb2_grpc import CutServiceStub
+
+STEPS = frozenset({"bounds", "heuristics"})  # the optional ones
+Status = highspy.HighsModelStatus
+
+
+class Node(NamedTuple):
+    bound: float
+    lower: Any
+    upper: Any
+    cuts: Any  # matrix·x ≤ sides, in this node's subtree
+    sides: Any
+
+
+class Solver:
+    def __init__(self, address: str, path: Path, steps: frozenset[str] = STEPS) -> None:
+        self.stub = CutServiceStub(grpc.insecure_channel(address, [("grpc.max_receive_message_length", -1)]))
+        self.began, self.steps = time.monotonic(), steps
+        self.lifted = self.stub.Lift(pb.LiftRequest(file=path.read_bytes(), format=path.suffix[1:]))
+        self.problem = problem = self.lifted.problem
+        self.cost, self.integer = np.array(problem.objective), np.array(problem.integer, int)
+        self.rows, self.highs = self.matrix(problem.rows), highspy.Highs()
+        self.highs.silent()
+        self.highs.setOptionValue("presolve", "off")
+        self.value, self.solution = np.inf, None
+        self.spent = {"bounds": 0.0, "heuristics": 0.0}  # seconds
+        self.warm_start, self.converged, self.direct_bound = b"", False, -np.inf
+
+    def matrix(self, table: Any) -> Any:
+        start = np.array(table.start or [0], int)
+        return csr_array((table.coefficient, np.array(table.column, int), start), (len(start) - 1, len(self.cost)))
+
+    @property
+    def cutoff(self) -> float:
+        return self.value - max(1e-4 * abs(self.value + self.lifted.offset), 1e-6) if self.solution else np.inf
+
+    def ask(self, node: dict[str, Any], effort: float = 0.0, **options: Any) -> Any:
+        """Only the service's solutions are taken: it has checked every term."""
+        options = pb.Options(effort=effort, known_families=pb.Family.values(), **options)
+        self.requests.put(pb.SeparateRequest(node=pb.Node(**node), options=options))
+        reply = next(self.replies)
+        if reply.solution and self.cost @ reply.solution < self.value:
+            self.value, self.solution = self.cost @ reply.solution, reply.solution
+        return reply
+
+    def use_effort(self, point: Any, is_leaf: bool, seconds_left: float) -> None:
+        """The bounders get up to half of the time until they have converged, and the heuristics a sixth."""
+        now, elapsed = time.monotonic(), time.monotonic() - self.began
+        if "heuristics" in self.steps and self.spent["heuristics"] < elapsed / (3 if is_leaf else 6):
+            self.ask({"point": point}, 0.03, find_solution=True, max_cuts=0)
+            self.spent["heuristics"] += time.monotonic() - now
+        elif "bounds" in self.steps and not self.converged and self.spent["bounds"] < elapsed / 3:
+            node = {"warm_start": self.warm_start, "cutoff": self.cutoff}
+            reply = self.ask(node, min(0.1 + elapsed / 3, seconds_left / 2), max_cuts=0)
+            self.warm_start, self.converged = reply.warm_start, reply.converged
+            if reply.HasField("objective_bound"):
+                self.direct_bound = max(self.direct_bound, reply.objective_bound)
+            self.spent["bounds"] += time.monotonic() - now
+
+    def relax(self, node: Node) -> tuple[float, Any, Any]:
+        """The LP's bound, proved from its duals (Neumaier and Shcherbina 2004); its point; and a ray if it has one."""
+        highs, matrix = self.highs, vstack([self.rows, node.cuts], "csr")
+        least = np.append(self.problem.rows.lower, np.full(len(node.sides), -np.inf))
+        most = np.append(self.problem.rows.upper, node.sides)
+        new = slice(highs.getNumRow(), None)
+        highs.addRows(len(most[new]), least[new], most[new], (m := matrix[new]).nnz, m.indptr, m.indices, m.data)
+        highs.changeColsBounds(len(self.cost), np.arange(len(self.cost)), node.lower, node.upper)
+        highs.run()
+        status, solution = highs.getModelStatus(), highs.getSolution()
+        is_empty = status == Status.kInfeasible
+        duals = np.array(highs.getDualRay()[2] if is_empty else solution.row_dual)
+        side = np.where(duals > 0, least, most)
+        duals = np.where(np.isfinite(side), duals, 0.0)
+        reduced = self.cost * (not is_empty) - matrix.T @ duals
+        end = np.where(reduced > 0, node.lower, node.upper)
+        end[np.isinf(end) & (abs(reduced) < 1e-12 * (1 + abs(matrix).T @ abs(duals)))] = 0.0  # only rounding
+        bound = duals[duals != 0] @ side[duals != 0] + reduced @ end
+        if is_empty:
+            bound = np.inf if bound > 1e-9 else -np.inf
+        point = np.nan_to_num(solution.col_value).clip(-1e15, 1e15).clip(node.lower, node.upper)
+        return max(node.bound, bound), point, highs.getPrimalRay()[2] if status == Status.kUnbounded else []
+
+    def with_reply(self, node: Node, reply: Any) -> Node:
+        lower, upper, column = node.lower.copy(), node.upper.copy(), list(reply.bounds.column)
+        lower[column], upper[column] = reply.bounds.lower, reply.bounds.upper
+        cuts, sides = vstack([node.cuts, self.matrix(reply.cuts)], "csr"), np.append(node.sides, reply.cuts.upper)
+        return Node(np.inf if reply.infeasible else node.bound, lower, upper, cuts, sides)
+
+    def process(self, node: Node, rounds: int, deadline: float) -> tuple[Node, list[Node]]:
+        """The node with its new bound, and its children. It has none if it is closed, or cannot be split."""
+        self.highs.clearModel()
+        self.highs.addCols(len(self.cost), self.cost, node.lower, node.upper, 0, [], [], [])
+        for turn in range(rounds):
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
+            before, (bound, point, ray) = node.bound, self.relax(node)
+            if (node := node._replace(bound=bound)).bound >= self.cutoff:
+                return node, []
+            away = abs(point[self.integer] - point[self.integer].round())
+            is_whole = not (away > 1e-6).any()
+            asked = {"point": point, "lower": node.lower, "upper": node.upper, "ray": ray}
+            reply = self.ask(asked, find_solution=is_whole, max_cuts=200, min_efficacy=1e-8)
+            node = self.with_reply(node, reply)
+            is_stalled = turn and not bound - before > 1 / rounds * min(self.value - bound, 0.2 * abs(bound))
+            if not reply.cuts.upper or (is_stalled and not len(ray)) or time.monotonic() > deadline:
+                break
+        self.use_effort(point, is_whole, max(deadline - time.monotonic(), 0.0))
+        if is_whole and not reply.branching.column:
+            reply = self.ask(asked, max_cuts=0, tighten=False, feasibility_tolerance=1e-11)
+        if node.bound >= self.cutoff or (is_whole and not reply.branching.column and not away.any()):
+            return node, []
+        if is_whole and reply.branching.column:
+            column, at = reply.branching.column[0], reply.branching.value[0]
+        else:
+            at = point[column := self.integer[away.argmax()]]
+        binding = node.cuts @ point > node.sides - 1e-6 * (1 + abs(node.sides))
+        below, above = (
+            Node(node.bound, node.lower.copy(), node.upper.copy(), node.cuts[binding], node.sides[binding])
+            for _ in "ab"
+        )
+        below.upper[column], above.lower[column] = (np.floor(at), np.ceil(at)) if column in self.integer else (at, at)
+        return node, [below, above]
+
+    def solve(self, seconds: float) -> tuple[str, float, float]:
+        """The status, and the best objective and the bound, in the model's own sense."""
+        self.requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.replies = self.stub.SeparateStream(iter(self.requests.get, None))
+        self.requests.put(pb.SeparateRequest(problem=self.problem, options=pb.Options(effort=0)))
+        root = Node(-np.inf, np.array(self.problem.lower), np.array(self.problem.upper), self.rows[:0], np.zeros(0))
+        root, order, deadline = self.with_reply(root, next(self.replies)), itertools.count(), self.began + seconds
+        waiting, dropped = [(root.bound, 0, root)], np.inf  # the least bound of the nodes that have no children
+        while waiting and max(waiting[0][0], self.direct_bound) < self.cutoff and time.monotonic() < deadline:
+            node = heapq.heappop(waiting)[2]
+            node, children = self.process(node, 50 if node is root else 5, deadline)
+            dropped = dropped if children else min(dropped, node.bound)
+            for child in children:
+                heapq.heappush(waiting, (child.bound, -next(order), child))
+        self.requests.put(None)
+        bound = min(max(min([dropped, *(entry[0] for entry in waiting[:1])]), self.direct_bound), self.value)
+        status = "unresolved" if bound < self.cutoff else "optimal" if self.solution else "infeasible"
+        sense, offset = -1 if self.lifted.maximize else 1, self.lifted.offset
+        return status, float(sense * (self.value + offset)), float(sense * (bound + offset))
+
+
+if __name__ == "__main__":
+    print(*Solver(sys.argv[1], Path(sys.argv[2])).solve(float(sys.argv[3]) if sys.argv[3:] else np.inf))
