@@ -35,14 +35,16 @@ if(GLPK)
 endif()
 
 if(CBC_FOUND)
-  add_library(cutclient_cbc cbc_generator.cc listing.cc lp_file.cc model_file.cc mps_file.cc)
+  add_library(cutclient_cbc cbc_generator.cc listing.cc lp_file.cc model_file.cc mps_file.cc
+    global/brancher.cc global/lifted.cc global/nodes.cc global/oracle.cc global/proven_lp.cc global/root.cc
+    global/solve.cc global/state.cc global/tree.cc)
   set_target_properties(cutclient_cbc PROPERTIES EXPORT_NAME cbc)
   target_link_libraries(cutclient_cbc PUBLIC cutclient PkgConfig::CBC)
   add_executable(cbc_solve cbc_solve.cc)
   target_link_libraries(cbc_solve cutclient_cbc)
   install(TARGETS cutclient_cbc EXPORT cutclientTargets)
   install(TARGETS cbc_solve)
-  install(FILES cbc_generator.h model_file.h DESTINATION ${HEADERS})
+  install(FILES cbc_generator.h cbc_global.h model_file.h DESTINATION ${HEADERS})
 endif()
 
 install(EXPORT cutclientTargets NAMESPACE cutclient:: DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/cutclient)

@@ -1,18 +1,24 @@
-// Solve an LP or MPS file with Cbc's own defaults, and with cutserver's cuts unless the address is "none".
+// Solve a model with Cbc. A linear one gets Cbc's own defaults, and cutserver's cuts unless the address is "none".
+// A nonlinear one is solved globally.
 //
-//     cbc_solve HOST:PORT FILE [Cbc's own options, such as -seconds 30 -threads 2]
+//     cbc_solve HOST:PORT FILE [Cbc's own options, such as -seconds 30 -solution best.txt]
 //
 // CUTCLIENT_TOKEN is the bearer token. CUTCLIENT_TLS_CA, CUTCLIENT_TLS_CERT and CUTCLIENT_TLS_KEY name PEM files.
 // CUTCLIENT_TIMEOUT is the seconds that a call may take.
 #include <CbcSolver.hpp>
 #include <CoinError.hpp>
 #include <OsiClpSolverInterface.hpp>
+#include <algorithm>
+#include <climits>
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <fstream>
 #include <iterator>
+#include <regex>
 
 #include "cbc_generator.h"
+#include "cbc_global.h"
 #include "model_file.h"
 
 namespace {
@@ -26,25 +32,121 @@ std::string Content(const std::string& path) {
   return {std::istreambuf_iterator<char>(file), {}};
 }
 
-int Run(const std::string& address, const std::string& path, std::vector<const char*> words) {
-  if (Content(path).empty()) throw std::runtime_error(path + " is empty");
-  OsiClpSolverInterface solver;
-  for (const std::string& warning : cutclient::LoadModelFile(path, solver)) {
-    std::fprintf(stderr, "cbc_solve: warning: %s\n", warning.c_str());
+std::shared_ptr<grpc::Channel> Channel(const std::string& address) {
+  return cutclient::Connect(address, {false, Content(Setting("CUTCLIENT_TLS_CA")),
+                                      Content(Setting("CUTCLIENT_TLS_CERT")), Content(Setting("CUTCLIENT_TLS_KEY"))});
+}
+
+cutclient::Patience Patience() {
+  cutclient::Patience patience;
+  if (const double seconds = std::atof(Setting("CUTCLIENT_TIMEOUT").c_str()); seconds > 0) {
+    patience.call = std::chrono::milliseconds(static_cast<long>(1000 * seconds));
   }
+  return patience;
+}
+
+void Warn(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) std::fprintf(stderr, "cbc_solve: warning: %s\n", warning.c_str());
+}
+
+// As in Cbc, an option has any case, one dash or two, and may be cut short.
+bool Is(const std::string& word, const std::string& option, size_t shortest) {
+  const std::string name = word.substr(std::min(word.find_first_not_of('-'), word.size()));
+  const auto is_same = [](unsigned char a, unsigned char b) { return std::tolower(a) == std::tolower(b); };
+  return name.size() >= shortest && name.size() <= option.size() &&
+         std::equal(name.begin(), name.end(), option.begin(), is_same);
+}
+
+double Amount(const std::string& option, const char* text) {
+  char* end;
+  const double amount = std::strtod(text, &end);
+  if (end == text || *end || !(amount >= 0)) throw std::runtime_error(option + " needs a number of at least 0");
+  return std::min(amount, 1e20);
+}
+
+// Takes `-solution FILE` out of Cbc's hands: it writes no names for a model that it has not read itself.
+class SolutionFile {
+ public:
+  explicit SolutionFile(std::vector<const char*>& words) {
+    const auto option =
+        std::find_if(words.begin(), words.end(), [](const char* word) { return Is(word, "solution", 4); });
+    if (option == words.end()) return;
+    if (option + 1 == words.end()) throw std::runtime_error("-solution needs a value");
+    path_ = option[1];
+    words.erase(option, option + 2);
+    file_.open(path_);
+    if (!file_) throw std::runtime_error("cannot write " + path_);
+  }
+
+  void Write(std::string status, double objective, const std::vector<std::string>& names, const double* values) {
+    if (path_.empty()) return;
+    status[0] = std::toupper(status[0]);
+    file_.precision(17);
+    file_ << status << " - objective value " << objective << '\n';
+    for (size_t at = 0; values && at < names.size(); ++at) file_ << at << ' ' << names[at] << ' ' << values[at] << '\n';
+    if (!file_.flush()) throw std::runtime_error("cannot write " + path_);
+  }
+
+ private:
+  std::string path_;
+  std::ofstream file_;
+};
+
+cutclient::GlobalSettings ReadOptions(const std::vector<const char*>& words) {
+  cutclient::GlobalSettings settings;
+  for (size_t at = 0; at < words.size(); ++at) {
+    const std::string word = words[at];
+    const auto value = [&] {
+      return ++at < words.size() ? words[at] : throw std::runtime_error(word + " needs a value");
+    };
+    if (Is(word, "seconds", 3)) {
+      settings.seconds = Amount(word, value());
+    } else if (Is(word, "maxNodes", 4)) {
+      settings.nodes = std::min<double>(Amount(word, value()), INT_MAX);
+    } else if (Is(word, "ratioGap", 5)) {
+      settings.relative_gap = Amount(word, value());
+    } else if (Is(word, "allowableGap", 5)) {
+      settings.absolute_gap = Amount(word, value());
+    } else if (Is(word, "logLevel", 3)) {
+      settings.log_level = std::min(Amount(word, value()), 4.0);
+    } else if (Is(word, "timeMode", 5) || Is(word, "threads", 6)) {
+      value();
+    } else if (!Is(word, "solve", 5) && !Is(word, "quit", 4)) {
+      throw std::runtime_error(word + " is no option for a nonlinear model");
+    }
+  }
+  return settings;
+}
+
+std::atomic<bool> interrupted{false};
+
+int SolveGlobally(const std::string& address, const std::string& path, std::vector<const char*> words) {
+  SolutionFile solution(words);
+  cutclient::GlobalSettings settings = ReadOptions(words);
+  settings.token = Setting("CUTCLIENT_TOKEN");
+  settings.patience = Patience();
+  settings.interrupt = &interrupted;
+  std::signal(SIGINT, [](int) { interrupted = true, std::signal(SIGINT, SIG_DFL); });
+  const cutclient::GlobalResult result = cutclient::SolveWithCbc(path, Channel(address), settings);
+  Warn(result.warnings);
+  if (!result.reason.empty()) std::fprintf(stderr, "cbc_solve: stopped: %s\n", result.reason.c_str());
+  const char* statuses[] = {"optimal", "infeasible", "unbounded", "stopped"};
+  const char* status = statuses[static_cast<int>(result.status)];
+  const double objective = result.objective.value_or(1e50);  // as Cbc has it
+  std::printf("status %s objective %.10g nodes %ld calls %ld cuts %ld bound ", status, objective, result.nodes,
+              result.calls, result.cuts);
+  result.bound ? std::printf("%.10g\n", *result.bound) : std::printf("none\n");
+  solution.Write(status, objective, result.names, result.objective ? result.solution.data() : nullptr);
+  return 0;
+}
+
+int SolveLinear(const std::string& address, const OsiClpSolverInterface& solver, std::vector<const char*> words) {
+  SolutionFile solution(words);
   CbcModel model(solver);
   CbcSolverUsefulData data;
   CbcMain0(model, data);
   std::shared_ptr<const cutclient::CbcReport> report = std::make_shared<cutclient::CbcReport>();
-  if (address != "none") {
-    const cutclient::Tls tls{false, Content(Setting("CUTCLIENT_TLS_CA")), Content(Setting("CUTCLIENT_TLS_CERT")),
-                             Content(Setting("CUTCLIENT_TLS_KEY"))};
-    cutclient::Patience patience;
-    if (const double seconds = std::atof(Setting("CUTCLIENT_TIMEOUT").c_str()); seconds > 0) {
-      patience.call = std::chrono::milliseconds(static_cast<long>(1000 * seconds));
-    }
-    report = cutclient::AddToCbc(model, cutclient::Connect(address, tls), Setting("CUTCLIENT_TOKEN"), patience);
-  }
+  if (address != "none") report = cutclient::AddToCbc(model, Channel(address), Setting("CUTCLIENT_TOKEN"), Patience());
   // With ordered sets, Cbc 2.10's preprocessing loses solutions, and its branching by pseudo-costs can crash.
   if (solver.numberSOS()) words.insert(words.begin(), {"-preprocess", "off", "-trust", "0"});
   words.insert(words.begin(), "cbc_solve");
@@ -53,7 +155,27 @@ int Run(const std::string& address, const std::string& path, std::vector<const c
   const char* status = model.isProvenOptimal() ? "optimal" : model.isProvenInfeasible() ? "infeasible" : "stopped";
   std::printf("status %s objective %.10g nodes %d calls %ld cuts %ld\n", status, model.getObjValue(),
               model.getNodeCount(), report->calls.load(), report->cuts.load());
+  std::vector<std::string> names;
+  for (int column = 0; column < solver.getNumCols(); ++column) names.push_back(solver.getColName(column));
+  const double* values = model.bestSolution();
+  if (!values && model.isProvenOptimal()) values = model.solver()->getColSolution();
+  solution.Write(status, model.getObjValue(), names, values);
   return 0;
+}
+
+int Run(const std::string& address, const std::string& path, const std::vector<const char*>& words) {
+  if (Content(path).empty()) throw std::runtime_error(path + " is empty");
+  OsiClpSolverInterface solver;
+  try {
+    if (std::regex_search(path, std::regex(R"(\.nl(\.gz|\.bz2)?$)", std::regex::icase))) {
+      throw cutclient::NotLinear("only the service reads .nl files; give its address");
+    }
+    Warn(cutclient::LoadModelFile(path, solver));
+  } catch (const cutclient::NotLinear&) {
+    if (address == "none") throw;
+    return SolveGlobally(address, path, words);
+  }
+  return SolveLinear(address, solver, words);
 }
 
 }  // namespace

@@ -6,6 +6,8 @@
 #include <sstream>
 #include <stdexcept>
 
+#include "model_file.h"
+
 namespace cutclient::reading {
 
 int Listing::Variable(const std::string& name) {
@@ -46,6 +48,10 @@ std::optional<double> AsNumber(const std::string& word) {
   double number;
   if (stream >> number && stream.eof()) return number;
   return std::nullopt;
+}
+
+void RefuseAsNotLinear(int line, const std::string& complaint) {
+  throw NotLinear("line " + std::to_string(line) + ": " + complaint);
 }
 
 void Refuse(int line, const std::string& complaint) {

@@ -50,5 +50,6 @@ Listing ReadMps(const std::vector<std::string>& lines);
 std::string Lower(std::string word);
 std::optional<double> AsNumber(const std::string& word);
 [[noreturn]] void Refuse(int line, const std::string& complaint);
+[[noreturn]] void RefuseAsNotLinear(int line, const std::string& complaint);
 
 }  // namespace cutclient::reading

@@ -112,8 +112,9 @@ class Reader {
 
   [[noreturn]] void Fail(const std::string& complaint) const {
     if (Peek().kind == Token::kLast) throw std::runtime_error("it is truncated, or is no LP file: End is missing");
-    if (IsIn(Peek().text[0], "[*^")) Refuse(Peek().line, "Cbc cannot solve a model with products or squares");
-    if (Peek().text == "->") Refuse(Peek().line, "Cbc cannot solve indicator constraints");
+    if (IsIn(Peek().text[0], "[*^"))
+      RefuseAsNotLinear(Peek().line, "Cbc cannot solve a model with products or squares");
+    if (Peek().text == "->") RefuseAsNotLinear(Peek().line, "Cbc cannot solve indicator constraints");
     Refuse(Peek().line, "at '" + Peek().text.substr(0, 40) + "', " + complaint);
   }
 
@@ -164,7 +165,8 @@ class Reader {
       case Section::kIntegers: listing_.columns[Listed()].is_integer = true; return;
       case Section::kBinaries: return binaries_.push_back(Listed());
       case Section::kSets: return Set();
-      case Section::kSemi: Fail("semi-continuous variables cannot be solved here");
+      case Section::kSemi:
+        RefuseAsNotLinear(Peek().line, "at '" + Peek().text + "', semi-continuous variables cannot be solved here");
       case Section::kNone: Fail("Minimize or Maximize is expected");
       default: Fail("a sign or Subject To is expected");
     }

@@ -40,7 +40,7 @@ void LoadSets(const std::vector<reading::OrderedSet>& sets, OsiClpSolverInterfac
     for (const auto& [weight, variable] : set.members) {
       // Cbc branches on a set by lowering upper bounds to 0, which leaves a negative value possible.
       if (solver.getColLower()[variable] < 0) {
-        throw std::runtime_error(solver.getColName(variable) + " is in an ordered set and may be negative");
+        throw NotLinear(solver.getColName(variable) + " is in an ordered set and may be negative");
       }
       weights.push_back(weight);
       variables.push_back(variable);
@@ -96,6 +96,8 @@ std::vector<std::string> LoadModelFile(const std::string& path, OsiClpSolverInte
     std::vector<std::string> warnings;
     for (const auto& [topic, message] : listing.doubts) warnings.push_back(message);
     return warnings;
+  } catch (const NotLinear& error) {
+    throw NotLinear("cannot read " + path + ": " + error.what());
   } catch (const std::runtime_error& error) {
     throw std::runtime_error("cannot read " + path + ": " + error.what());
   }

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "listing.h"
+#include "model_file.h"
 
 namespace cutclient::reading {
 namespace {
@@ -47,8 +48,9 @@ class Reader {
       indent_ = line.find_first_not_of(" \t");
       const std::string word = Lower(words[0]);
       if (indent_ == 0 && (words.size() <= 2 || (word == "name" && rows_.empty()))) {
-        if (kQuadratic.count(word)) Refuse(line_, "Cbc cannot solve a model with products, squares or cones");
-        if (word == "indicators") Refuse(line_, "Cbc cannot solve indicator constraints");
+        if (kQuadratic.count(word))
+          RefuseAsNotLinear(line_, "Cbc cannot solve a model with products, squares or cones");
+        if (word == "indicators") RefuseAsNotLinear(line_, "Cbc cannot solve indicator constraints");
         if (kSections.count(word)) {
           section_ = word;
           if (words.size() == 2 && word.rfind("obj", 0) == 0) Record({words[1]});
@@ -171,7 +173,7 @@ class Reader {
 
   void Bound(Fields fields) {
     const std::string kind = Lower(fields[0]);
-    if (kind == "sc" || kind == "si") Refuse(line_, "semi-continuous variables cannot be solved here");
+    if (kind == "sc" || kind == "si") RefuseAsNotLinear(line_, "semi-continuous variables cannot be solved here");
     const bool needs_value = Words{"lo", "up", "fx", "li", "ui"}.count(kind);
     if (!needs_value && !Words{"fr", "mi", "pl", "bv"}.count(kind)) Refuse(line_, Quoted(fields[0]) + " is no bound");
     Expect(fields.size() >= 2u + needs_value && fields.size() <= 4);
@@ -260,11 +262,14 @@ class Reader {
 Listing ReadMps(const std::vector<std::string>& lines) {
   try {
     return Reader().Read(lines, FreeFields);
-  } catch (const std::runtime_error& error) {
+  } catch (const std::runtime_error&) {
+    const std::exception_ptr error = std::current_exception();
     try {
       return Reader().Read(lines, FixedFields);
+    } catch (const NotLinear&) {
+      throw;
     } catch (const std::runtime_error&) {
-      throw error;
+      std::rethrow_exception(error);
     }
   }
 }

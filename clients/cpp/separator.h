@@ -34,6 +34,7 @@ class Separator {
   // Throws std::runtime_error with the cause. A lost stream is opened again, and the problem sent anew; the reply is
   // the same. Calls on one separator must not overlap.
   v1::SeparateResponse Separate(const v1::Node& node, const v1::Options& options = {});
+  void SetPatience(Patience patience) { patience_ = patience; }
 
  private:
   using Time = std::chrono::system_clock::time_point;
