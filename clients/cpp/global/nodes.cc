@@ -28,7 +28,7 @@ bool Nodes::MustStop() const {
 
 void Nodes::NoteLeastOpen(double least) {
   Learn(state.cost);  // The node before was pruned, if it was not split.
-  state.RaiseBound(std::min(AsBound(least), abandoned_));
+  state.RaiseBound(std::min(least, abandoned_));
 }
 
 void Nodes::Learn(double reached) {

@@ -33,20 +33,23 @@ Vector PointOf(const ClpSimplex& simplex, int size) {
 
 ProvenLp::ProvenLp(const Lifted& lifted, const Deadline& deadline) : deadline_(&deadline) {
   const v1::Rows& rows = lifted.problem.rows();
-  std::vector<int> owners, columns(rows.column().begin(), rows.column().end());
+  std::vector<int> starts{0}, columns(rows.column().begin(), rows.column().end());
   Vector lower, upper;
   for (int row = 0; row < rows.lower_size(); ++row) {
-    owners.resize(rows.start(row + 1), row);
+    starts.push_back(rows.start(row + 1));
     lower.push_back(ForClp(rows.lower(row)));
     upper.push_back(ForClp(rows.upper(row)));
   }
-  lower.push_back(-COIN_DBL_MAX);  // Clp and Cbc treat an LP without rows apart, so each has a free one.
+  starts.push_back(columns.size());  // Clp and Cbc treat an LP without rows apart, so each has a free one.
+  lower.push_back(-COIN_DBL_MAX);
   upper.push_back(COIN_DBL_MAX);
-  CoinPackedMatrix matrix(true, owners.data(), columns.data(), rows.coefficient().data(), columns.size());
-  matrix.setDimensions(lower.size(), lifted.size);
+  // The constructor from triplets would drop the entries below 1e-10.
+  CoinPackedMatrix matrix(false, lifted.size, lower.size(), columns.size(), rows.coefficient().data(), columns.data(),
+                          starts.data(), nullptr);
+  matrix.reverseOrdering();
+  rows_ = std::make_shared<const CoinPackedMatrix>(matrix);
   messageHandler()->setLogLevel(0);
   modelPtr_->setLogLevel(0);
-  modelPtr_->setSmallElementValue(0);
   loadProblem(matrix, nullptr, nullptr, lifted.cost.data(), lower.data(), upper.data());
   SetBounds(lifted.box);
   modelPtr_->setPrimalTolerance(kLpTolerance);
@@ -190,10 +193,16 @@ void ProvenLp::SolveFenced() {
 
 // A lower bound on cost·x that holds for any duals.
 double ProvenLp::Prove(const double* cost, Vector duals, const Vector& point, Vector& reduced) const {
-  const CoinPackedMatrix& matrix = *modelPtr_->matrix();
   const double *lower = getColLower(), *upper = getColUpper(), *least = getRowLower(), *most = getRowUpper();
-  const int *rows = matrix.getIndices(), columns = getNumCols();
-  const double* weights = matrix.getElements();
+  const int columns = getNumCols();
+  const auto for_entries = [this](int column, const auto& visit) {
+    for (const CoinPackedMatrix* matrix : {rows_.get(), static_cast<const CoinPackedMatrix*>(modelPtr_->matrix())}) {
+      const int first = matrix == rows_.get() ? 0 : rows_->getNumRows(), *rows = matrix->getIndices();
+      for (int at = matrix->getVectorFirst(column), end = matrix->getVectorLast(column); at < end; ++at) {
+        if (rows[at] >= first) visit(rows[at], matrix->getElements()[at]);
+      }
+    }
+  };
   reduced.resize(columns);
   for (int attempt = 0; attempt < 3; ++attempt) {
     double bound = 0, bulk = 0;
@@ -204,18 +213,17 @@ double ProvenLp::Prove(const double* cost, Vector duals, const Vector& point, Ve
     }
     bool is_spoilt = false;
     for (int column = 0; column < columns; ++column) {
-      const int begin = matrix.getVectorFirst(column), end = matrix.getVectorLast(column);
       double rest = cost[column], summed = std::abs(rest);
-      for (int at = begin; at < end; ++at) {
-        rest -= weights[at] * duals[rows[at]];
-        summed += std::abs(weights[at] * duals[rows[at]]);
-      }
+      for_entries(column, [&](int row, double weight) {
+        rest -= weight * duals[row];
+        summed += std::abs(weight * duals[row]);
+      });
       const double cheaper = AsBound(rest > 0 ? lower[column] : upper[column]);
       if (std::isinf(cheaper) && std::abs(rest) > kCancelled * summed) {
         is_spoilt = true;  // Any duals will do, so try without the faint ones that lean on an infinite bound.
-        for (int at = begin; at < end; ++at) {
-          if (std::abs(weights[at] * duals[rows[at]]) < kDualNoise) duals[rows[at]] = 0;
-        }
+        for_entries(column, [&](int row, double weight) {
+          if (std::abs(weight * duals[row]) < kDualNoise) duals[row] = 0;
+        });
       }
       const double value = std::isinf(cheaper) ? point[column] : cheaper;
       bound += rest * value;

@@ -9,6 +9,7 @@ namespace cutclient::global {
 
 // Cbc takes no infinite objective.
 inline double ForCbc(double bound) { return std::clamp(bound, -1e40, 1e40); }
+inline double FromCbc(double bound) { return bound > -1e40 ? bound : -kInfinity; }
 
 struct LpSolution {
   double bound = -kInfinity;  // infinite if the LP is proved infeasible
@@ -49,6 +50,7 @@ class ProvenLp : public OsiClpSolverInterface {
   double Prove(const double* cost, Vector duals, const Vector& point, Vector& reduced) const;
 
   const Deadline* deadline_;
+  std::shared_ptr<const CoinPackedMatrix> rows_;  // the model's own: Clp drops the tiny entries of its copy
   LpSolution solution_;
 };
 

@@ -7,11 +7,12 @@ namespace cutclient::global {
 constexpr Rounds kFirstLook{2, 3, 0.01}, kRootRounds{200, 3, 0.01};
 constexpr double kFirstEffort = 0.3, kShareOfTime = 0.1;  // for the direct bounds: the lesser of these
 constexpr int kObbtPasses = 8;
-constexpr double kObbtWork = 2e5;       // LPs times columns
-constexpr double kObbtShare = 0.15;     // of the time that is left, for one pass
-constexpr double kWorthAPass = 0.03;    // the mean share by which OBBT must shrink the factors' ranges
-constexpr double kAtABound = 1e-3;      // of the width
-constexpr double kObbtMargin = 1e-9;    // relative: a new bound stays this far out, so that the LP keeps room
+constexpr double kObbtWork = 2e5;     // LPs times columns
+constexpr double kObbtShare = 0.15;   // of the time that is left, for one pass
+constexpr double kWorthAPass = 0.03;  // the mean share by which OBBT must shrink the factors' ranges
+constexpr double kAtABound = 1e-3;    // of the width
+constexpr double kObbtMargin = 1e-9;  // relative: a new bound stays this far out, so that the LP keeps room
+constexpr double kDroppedByClp = 1e-20;
 constexpr double kRayRounding = 1e-14;  // of what a row's change along a ray is summed from
 
 namespace {
@@ -105,8 +106,7 @@ class Root {
     std::stable_partition(factors.begin(), factors.end(), [&](int column) { return std::isinf(box.Width(column)); });
     ProvenLp lp(lp_);
     lp.SetBounds(box);
-    if (!state_.best.empty())
-      lp.addRow(CostRow(), -COIN_DBL_MAX, state_.cost + kObbtMargin * std::max(std::abs(state_.cost), 1.0));
+    if (!state_.best.empty()) AddCostRow(lp);
     lp.setObjective(Vector(lifted_.size).data());
     std::vector<bool> is_reached(2 * lifted_.size);
     const double stop_at = (1 - kObbtShare) * deadline_.Left();
@@ -140,12 +140,14 @@ class Root {
     }
   }
 
-  CoinPackedVector CostRow() const {
+  void AddCostRow(ProvenLp& lp) const {
     CoinPackedVector row(false);
     for (int column = 0; column < lifted_.size; ++column) {
-      if (lifted_.cost[column] != 0) row.insert(column, lifted_.cost[column]);
+      if (lifted_.cost[column] == 0) continue;
+      if (std::abs(lifted_.cost[column]) <= kDroppedByClp) return;
+      row.insert(column, lifted_.cost[column]);
     }
-    return row;
+    lp.addRow(row, -COIN_DBL_MAX, state_.cost + kObbtMargin * std::max(std::abs(state_.cost), 1.0));
   }
 
   State& state_;

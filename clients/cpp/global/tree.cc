@@ -116,13 +116,13 @@ class Frontier : public CbcTree {
   }
 
   CbcNode* bestNode(double cutoff) override {
-    const double least = top()->objectiveValue();
+    const double least = FromCbc(top()->objectiveValue());
     work_->NoteLeastOpen(least);
     if (work_->MustStop()) {
       model_->sayEventHappened();
       return nullptr;
     }
-    if (child_ && IsCompetitive(*child_, AsBound(least))) {
+    if (child_ && IsCompetitive(*child_, least)) {
       for (size_t at = std::find(nodes_.begin(), nodes_.end(), child_) - nodes_.begin(); at > 0; at = (at - 1) / 2) {
         std::swap(nodes_[at], nodes_[(at - 1) / 2]);
       }
