@@ -29,6 +29,7 @@ class Node(NamedTuple):
     upper: Any
     cuts: Any  # matrix·x ≤ sides, in this node's subtree
     sides: Any
+    origin: Any = None  # the side, the column and the size of the split that made it
 
 
 class Solver:
@@ -42,6 +43,7 @@ class Solver:
         self.highs.silent()
         self.highs.setOptionValue("presolve", "off")
         self.value, self.solution = np.inf, None
+        self.gains, self.splits = np.zeros((2, 2, len(self.cost)))  # pseudocosts, by side and column
         self.spent = {"bounds": 0.0, "heuristics": 0.0}  # seconds
         self.warm_start, self.converged, self.direct_bound = b"", False, -np.inf
 
@@ -63,11 +65,12 @@ class Solver:
         return reply
 
     def use_effort(self, point: Any, is_leaf: bool, seconds_left: float) -> None:
-        """The bounders get up to half of the time until they have converged, and the heuristics a sixth."""
+        """The bounders get a third of the time until they have converged, and the heuristics less while they fail."""
         now, elapsed = time.monotonic(), time.monotonic() - self.began
         if "heuristics" in self.steps and self.spent["heuristics"] < elapsed / (3 if is_leaf else 6):
+            before = self.value
             self.ask({"point": point}, 0.03, find_solution=True, max_cuts=0)
-            self.spent["heuristics"] += time.monotonic() - now
+            self.spent["heuristics"] += (time.monotonic() - now) * (3 if self.value == before < np.inf else 1)
         elif "bounds" in self.steps and not self.converged and self.spent["bounds"] < elapsed / 3:
             node = {"warm_start": self.warm_start, "cutoff": self.cutoff}
             reply = self.ask(node, min(0.1 + elapsed / 3, seconds_left / 2), max_cuts=0)
@@ -125,19 +128,25 @@ class Solver:
         self.use_effort(point, is_whole, max(deadline - time.monotonic(), 0.0))
         if is_whole and not reply.branching.column:
             reply = self.ask(asked, max_cuts=0, tighten=False, feasibility_tolerance=1e-11)
-        if node.bound >= self.cutoff or (is_whole and not reply.branching.column and not away.any()):
-            return node, []
-        if is_whole and reply.branching.column:
-            column, at = reply.branching.column[0], reply.branching.value[0]
-        else:
-            at = point[column := self.integer[away.argmax()]]
+        if node.bound < self.cutoff and is_whole and reply.branching.column:
+            column, at, score = map(np.array, (reply.branching.column, reply.branching.value, reply.branching.score))
+            return node, self.split(node, point, column, at, np.sqrt([score, score]))
+        column = self.integer[away > 1e-6 * (not is_whole)]
+        if node.bound < self.cutoff and len(column):
+            return node, self.split(node, point, column, point[column], np.array([point[column], -point[column]]) % 1)
+        return node, []
+
+    def split(self, node: Node, point: Any, columns: Any, values: Any, amounts: Any) -> list[Node]:
+        """On the candidate that promises most by its pseudocosts. The child that holds the point comes last."""
+        mean = self.gains.sum() / max(self.splits.sum(), 1) or 1.0
+        best = ((self.gains[:, columns] + mean) / (self.splits[:, columns] + 1) * amounts).prod(axis=0).argmax()
+        column, at, lower, upper = columns[best], values[best], node.lower.copy(), node.upper.copy()
+        upper[column], lower[column] = (np.floor(at), np.ceil(at)) if column in self.integer else (at, at)
         binding = node.cuts @ point > node.sides - 1e-6 * (1 + abs(node.sides))
-        below, above = (
-            Node(node.bound, node.lower.copy(), node.upper.copy(), node.cuts[binding], node.sides[binding])
-            for _ in "ab"
-        )
-        below.upper[column], above.lower[column] = (np.floor(at), np.ceil(at)) if column in self.integer else (at, at)
-        return node, [below, above]
+        node = node._replace(cuts=node.cuts[binding], sides=node.sides[binding])
+        below = node._replace(upper=upper, origin=(0, column, amounts[0, best]))
+        above = node._replace(lower=lower, origin=(1, column, amounts[1, best]))
+        return [below, above] if point[column] > (upper[column] + lower[column]) / 2 else [above, below]
 
     def solve(self, seconds: float) -> tuple[str, float, float]:
         """The status, and the best objective and the bound, in the model's own sense."""
@@ -148,11 +157,18 @@ class Solver:
         root, order, deadline = self.with_reply(root, next(self.replies)), itertools.count(), self.began + seconds
         waiting, dropped = [(root.bound, 0, root)], np.inf  # the least bound of the nodes that have no children
         while waiting and max(waiting[0][0], self.direct_bound) < self.cutoff and time.monotonic() < deadline:
-            node = heapq.heappop(waiting)[2]
-            node, children = self.process(node, 50 if node is root else 5, deadline)
-            dropped = dropped if children else min(dropped, node.bound)
-            for child in children:
-                heapq.heappush(waiting, (child.bound, -next(order), child))
+            children = [heapq.heappop(waiting)[2]]
+            for _ in range(1 if self.solution else 30):  # Dive for a first solution.
+                node, children = self.process(old := children.pop(), 50 if old is root else 4, deadline)
+                if old.origin and np.isfinite(gain := (min(node.bound, self.value) - old.bound) / old.origin[2]):
+                    self.gains[old.origin[:2]] += max(gain, 0.0)
+                    self.splits[old.origin[:2]] += 1
+                if not children:
+                    dropped = min(dropped, node.bound)
+                    break
+                heapq.heappush(waiting, (node.bound, -next(order), children[0]))
+            else:
+                heapq.heappush(waiting, (node.bound, -next(order), children[1]))
         self.requests.put(None)
         bound = min(max(min([dropped, *(entry[0] for entry in waiting[:1])]), self.direct_bound), self.value)
         status = "unresolved" if bound < self.cutoff else "optimal" if self.solution else "infeasible"

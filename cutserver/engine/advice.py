@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutserver.arrays import INFINITE, Floats, Ints, entries_of, owners, starts
+from cutserver.arrays import INFINITE, Flags, Floats, Ints, entries_of, owners, starts
 from cutserver.context.box import Box, inside, magnitude
 from cutserver.context.structure import Structure
 from cutserver.numerics.rounding import INF, clamp
@@ -176,11 +176,14 @@ class Adviser:
 
     def against(self, box: Box, ray: Floats, options: Options) -> Branching:
         """As if each term that the ray moves were violated."""
+        return self.advise(box, 2.0 * self.moved_by(ray), options)
+
+    def moved_by(self, ray: Floats) -> Flags:
+        """By term."""
         structure, factors = self._structure, self._factors
         tables = (structure.products, structure.powers, structure.monomials, structure.quadratics)
         z = np.concatenate([*(table.z for table in tables), structure.problem.expressions.z])
-        moved = np.bincount(owners(factors.start), ray[factors.column] != 0, len(z)) + (ray[z] != 0)
-        return self.advise(box, 2.0 * (moved > 0), options)
+        return (np.bincount(owners(factors.start), ray[factors.column] != 0, len(z)) > 0) | (ray[z] != 0)
 
     def _splits(self, box: Box, weight: Floats) -> Rows:
         if not len(self._structure.products.z):

@@ -160,6 +160,7 @@ class Engine:
             return self.separate(node._replace(point=point), only_cuts, is_wanted).cuts
 
         result.cuts = rays.cut_off(foot, ray, cuts_at, options.max_cuts)
+        result.limited = not (len(result.cuts) or len(result.branching)) and bool(self._adviser.moved_by(ray).any())
         return result
 
     @cached_property

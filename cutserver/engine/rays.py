@@ -7,7 +7,7 @@ import numpy as np
 from cutserver.arrays import Floats, entries_of, owners, starts
 from cutserver.result import Cuts, no_cuts
 
-_DISTANCES = (1.0, 1e2, 1e4, 1e6, 1e9)  # times the size of the ray's foot
+_DISTANCES = (1.0, 1e2, 1e4, 1e6, 1e9, 1e12, 1e15, 1e18)  # times the size of the ray's foot
 _FARTHEST = 1e18
 _LEAST_SLOPE = 1e-9  # of the sizes that were added up: less may be only rounding
 

@@ -71,7 +71,8 @@ class TabuSearch:
         penalty = np.full(len(activity), scale)
         free = int(np.count_nonzero(lower < upper))
         barred_until = np.where(lower < upper, 0, np.inf)
-        moves = _MOVES * free + 50
+        price = costs.tabu_move(len(self._column), self._same.size / max(free, 1))
+        moves = int(min(_MOVES * free, max(self._clock.work_left, 0.0) / price)) + 50
         tenures = min(2, free // 3) + random.integers(0, 1 + free // 10 + min(free // 4, 5), moves)
         noise = 1e-6 * scale * random.random(len(here) + moves)
         best, best_value = None, np.inf
@@ -99,7 +100,7 @@ class TabuSearch:
             here[chosen], there[chosen] = there[chosen], here[chosen]
             gain += self._changes(own, here, there)
             barred_until[chosen] = move + 1 + tenures[move]
-        self._clock.charge(moves * costs.tabu_move(len(self._column), self._same.size / max(free, 1)))
+        self._clock.charge(moves * price)
         return best
 
     def _changes(self, terms: Ints, here: Floats, there: Floats) -> Floats:

@@ -659,7 +659,7 @@ class Node(_message.Message):
     def ray(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The LP is unbounded in this direction: finite, one value a column. `point` may be any point, or empty.
         The reply's cuts then all cut the ray off, and `branching` names the factors of the terms that it moves.
-        With neither, no term stands in its way: the node is unbounded if it is feasible.
+        With neither, and unless `limited`, it moves no term: the node is unbounded if it is feasible.
         """
 
     def __init__(

@@ -3,8 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
@@ -19,11 +18,6 @@ if TYPE_CHECKING:
     from cutserver.v1.cutserver_pb2 import DescribeResponse
 
 Reply = Callable[[], Result]  # waits for a result, and returns it
-
-
-@lru_cache(maxsize=64)
-def _announcing(options: Options) -> Options:
-    return options if options.known_families else replace(options, known_families=Family)
 
 
 class _Closing:
@@ -63,9 +57,7 @@ class Separator(_Closing, ABC):
         ray: ArrayLike | None = None,
     ) -> Result:
         """Cuts for a point within a node's bounds and rows. Without a point, a starting relaxation."""
-        return self._ask(
-            Node(point, lower, upper, rows, cutoff, warm_start, ray), _announcing(options or self._options)
-        )()
+        return self._ask(Node(point, lower, upper, rows, cutoff, warm_start, ray), options or self._options)()
 
     def _limit_waits(self, clock: Clock, idle_seconds: float = math.inf) -> None:
         """Let a wait for the service end with `Stop` when the clock does, and give up a stream that is left idle."""

@@ -32,7 +32,7 @@ from cutserver.result import Result
 from cutserver.runtime.lanes import one_blas_thread
 
 _SHORT_SEARCH = 0.05  # deterministic seconds, for `find_solution` without `effort`
-_ALWAYS_PREPARED = 1.0  # the same: a problem that takes longer to unlift needs that much effort
+_ALWAYS_PREPARED = 1.0  # the same: a problem that takes longer to unlift needs that much effort, in one call or several
 _FIRST_LOOK, _LONGEST_FIRST_LOOK = 0.2, 0.5  # a share of the effort, and deterministic seconds
 _FOR_THE_FAMILIES = 0.8  # of what is then left, if the heuristics want the rest
 _BESIDE_SUBDIVISION = 0.25  # the heuristics' work, for each second of that
@@ -64,7 +64,8 @@ class Searcher:
         effort = _SHORT_SEARCH if call.options.effort is None else call.options.effort
         call.clock = Clock(work_limit=effort)
         call.clock.is_interrupted_elsewhere = lambda: not call.structure.caller.is_wanted()
-        is_affordable = self._price <= max(effort, _ALWAYS_PREPARED)
+        calls = Progress.read(call.node.warm_start, self._problem.columns).calls + 1
+        is_affordable = self._price <= max(calls * effort, _ALWAYS_PREPARED)
         with _searching():
             try:
                 self._prepared = self._prepared or (Prepared(self._problem, call.clock) if is_affordable else None)
@@ -90,7 +91,7 @@ class Search:
         self._progress = Progress.read(call.node.warm_start, problem.columns)
         call.node = call.node._replace(warm_start=self._progress.semidefinite)
         self._given = math.inf if call.node.cutoff is None else float(call.node.cutoff)
-        self._bound, self._may_gain, self._is_exact = -math.inf, not (prepared or is_hopeless), False
+        self._bound, self._may_gain = -math.inf, not (prepared or is_hopeless)
         self._wants_bounds = bool(call.options.effort and problem.objective.any())
         self._heuristics: Iterator[None] | None = None
         if prepared:
@@ -127,7 +128,7 @@ class Search:
 
     @property
     def _is_closed(self) -> bool:
-        return self._is_exact or self._bound >= self._cutoff
+        return self._bound >= self._cutoff
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
@@ -159,7 +160,7 @@ class Search:
         if saved >= elimination.cost:
             self._bound, x = elimination.solve()
             self._solutions.offer(x)
-            self._is_exact, self._may_gain = self._solutions.best is not None and not self._call.node.rows, False
+            self._progress, self._may_gain = self._progress._replace(saved=0.0), False
 
     def _search(self) -> None:
         assert self._heuristics
@@ -194,7 +195,8 @@ class Search:
         if not self._wants_bounds or self._call.options.families or self._is_closed:
             return None
         box = np.concatenate(self._box).tobytes()
-        if self._progress.box != zlib.crc32(box):
+        has_risen = any(cutoff < self._cutoff for cutoff, _ in self._progress.runs)
+        if self._progress.box != zlib.crc32(box) or has_risen:
             self._progress = self._progress._replace(box=zlib.crc32(box), runs=())
         program = prepared.unlifted.program
         return Subdividing.resume(

@@ -16,6 +16,7 @@ from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.lifting.unlifted import Unlifted, as_written
 from cutserver.model.presolve.presolver import Postsolve, Presolver
 from cutserver.model.program import Program
+from cutserver.model.ranges import ranges_of
 from cutserver.model.reading.content import OWN_FORMATS, read_content
 from cutserver.model.reading.quadratic import collected_doubts
 from cutserver.operators import Operator
@@ -44,17 +45,25 @@ def lift(source: bytes | Problem, kind: str, clock: Clock) -> LiftedModel:
     try:
         with collected_doubts() as doubts, np.errstate(all="ignore"):
             model = read_content(source, kind, clock) if isinstance(source, bytes) else as_written(source, clock)
-            if model.checked().has_jumps:
+            if _jumps(model.checked()):
                 raise ModelError(_JUMPS)
             problem, offset = _lifted(model, clock)
             exact = model if isinstance(source, bytes) else Unlifted(source, clock, substitutes=False).program
             is_kept = is_same_model(exact, problem, offset, clock)
-    except ModelError as error:
+    except (ModelError, InvalidRequest) as error:
         raise InvalidRequest(f"cannot lift the model: {error}") from None
-    except (OverflowError, InvalidRequest):
-        raise InvalidRequest("cannot lift the model: multiplied out, a coefficient is too large for a double") from None
+    except OverflowError:
+        raise InvalidRequest("cannot lift the model: multiplied out, a coefficient is too large") from None
     names = tuple(model.names) if isinstance(source, bytes) else ()
     return LiftedModel(problem, offset, model.sense < 0, names, (*doubts, *([] if is_kept else [_ROUNDED])))
+
+
+def _jumps(model: Program) -> bool:
+    """A variable exponent is a jump only where its base can be 0 or less."""
+    if not model.has_jumps:
+        return False
+    ranges, jumping = ranges_of(model), [each for each in model.dag.vertices if each.function and each.function.jumps]
+    return not all(each.kind == "raise" and ranges[each.operands[0]][0] > 0 for each in jumping)
 
 
 def _lifted(model: Program, clock: Clock) -> tuple[Problem, float]:

@@ -23,7 +23,14 @@ _IMPLIED = 1e-9  # relative: a bound on a defined column that cuts off less is n
 
 def as_written(problem: Problem, clock: Clock) -> Program:
     """Every column is a variable, and every term an equation. Its constants are multiplied out."""
-    return _Builder(_Sketch(problem, clock, substitutes=False), clock, is_exact=False).program
+    program = _Builder(_Sketch(problem, clock, substitutes=False), clock, is_exact=False).program
+    # A function that has cancelled still excludes the points at which it is undefined.
+    used, vertices = program.dag.uses(program.roots), enumerate(program.dag.vertices)
+    partial = [at for at, each in vertices if at not in used and each.function and each.function.inside is not None]
+    program.bodies += partial
+    program.row_lower = np.append(program.row_lower, np.full(len(partial), -math.inf))
+    program.row_upper = np.append(program.row_upper, np.full(len(partial), math.inf))
+    return program
 
 
 class Unlifted:

@@ -117,3 +117,28 @@ def test_a_later_family_has_its_own_name_only_for_a_client_that_knows_it():
     assert silent.upper.tolist() == knowing.upper.tolist()
     unheard_of = wire.pb.SeparateRequest(options=wire.pb.Options(known_families=[15, 120]))
     assert wire.read_request(unheard_of).options.known_families == (Family.ENVELOPE,)
+
+
+def test_elimination_does_not_end_a_search_whose_node_refuses_its_point(embedded):
+    problem, least = band(12)
+    options, upper = Options(effort=1, find_solution=True), problem.upper.copy()
+    best = embedded.open(problem).separate(options=options).solution
+    upper[12:][best[12:] == 1] = 0
+    result = embedded.open(problem).separate(upper=upper, options=options)
+    points = [
+        np.append(x, np.array(x)[problem.products.x] * np.array(x)[problem.products.y])
+        for x in itertools.product((0, 1), repeat=12)
+    ]
+    here = min(problem.objective @ x for x in points if (x <= upper).all())
+    assert least < result.objective_bound <= here == problem.objective @ result.solution
+
+
+def test_a_cutoff_that_is_withdrawn_does_not_hold_the_bound_down(embedded):
+    separator = embedded.open(waves(), Options(effort=2, max_cuts=0))
+    first = separator.separate(cutoff=-2.9)
+    assert first.converged and separator.separate(warm_start=first.warm_start).objective_bound > -2.8
+
+
+def test_a_ray_is_cut_off_however_far_out_its_term_lies(embedded):
+    problem = Problem([1e5, 2e5, -INF], [1e5, 2e5, INF], products=[(2, 0, 1)])
+    assert len(embedded.open(problem).separate(ray=[0, 0, 1]).cuts)

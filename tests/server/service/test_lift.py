@@ -131,3 +131,17 @@ def test_limits_metrics_and_a_caller_that_leaves():
             eventually(lambda: "cutserver_long_calls 0.0" in metrics(server))
         assert solve(plants.pooling(8), "bnb", server=service, gap=0.02).status == "optimal"
         assert 'cutserver_findings_total{kind="solution"}' in metrics(server)
+
+
+def test_a_function_that_cancels_keeps_its_domain(remote):
+    graph = [(Operator.COLUMN, 0, 0, 0), (Operator.SQRT, 0, 0, 0), (Operator.SUBTRACT, 1, 1, 0)]
+    problem = Problem([-1, -1], [1, 1], expressions=Expressions([1], [2], *np.transpose(graph)), objective=[1, 0])
+    result = remote.open(remote.lift(problem).problem).separate(options=Options(effort=1, find_solution=True))
+    assert (result.solution[0], result.objective_bound) == pytest.approx((0, 0), abs=1e-5)
+
+
+def test_a_variable_exponent_on_a_positive_base_is_no_jump(remote):
+    header = "g3 1 1 0\n 1 0 1 0 0\n 0 1\n 0 0\n 0 1 0\n 0 0 0 1\n 0 0 0 0 0\n 0 0\n 0 0\n 0 0 0 0 0\n"
+    lifted = remote.lift((header + "O0 0\no5\nn2\nv0\nb\n0 3 4\n").encode(), "nl")
+    x = remote.open(lifted.problem).separate(options=Options(effort=1, find_solution=True)).solution
+    assert x[:2] == pytest.approx([3, 8])
