@@ -1,18 +1,23 @@
-"""The C++ client and the Cbc generator, built once and run against real servers."""
+"""The C++ client, the Cbc generator and Cbc's global search, built once and run against real servers."""
 
 import gzip
+import itertools
 import os
+import re
 import signal
 import subprocess
+import time
 
 import pytest
 import trustme
 
 from benchmarks import linear_models
+from benchmarks.cbc import solve
+from benchmarks.judge import Instance, fault, read_index
 from examples.server import LocalServer
 from model_texts import TEXTS, WORDS, lp
 from programs import run, tool
-from servers import freeze
+from servers import eventually, freeze, metrics
 
 USER = """cmake_minimum_required(VERSION 3.16)
 project(user CXX)
@@ -49,13 +54,44 @@ HARD_SETS = {
         21,
     ),
 }
+NONLINEAR = {
+    "a maximum with a constant": lp("max| x + [ 2 x * y ] / 2 + 7|st| c: x + y <= 3|end", 11),
+    "an unbounded relaxation": lp("min| - 4 x + y|st| c: y + [ - x ^ 2 ] >= 0|bounds| x free| y free|end", -4),
+    "an integer and a product": lp("max| x + y|st| c: [ x * y ] = 3.5|bounds| x <= 5| y <= 2|general| x|end", 5.7),
+    "coefficients that COIN's matrix would drop": lp(
+        "min| x + w|st| c: [ 1e-12 x ^ 2 + 1e-12 w ^ 2 + y ^ 2 ] >= 1.25"
+        "|bounds| x <= 1e6| w <= 1e6| y <= 1|general| x w|end",
+        5e5,
+    ),
+    **{name: TEXTS[name] for name in ("an LP indicator", "a quadratic row", "a semi-continuous column")},
+}
+UNSOLVABLE = {
+    "infeasible": lp("min| x|st| c: [ x * y ] >= 0.3| d: x + y <= 1|end", None),
+    "unbounded": lp("min| - t|st| c: t + [ x * y ] >= 0.3|bounds| x <= 1| y <= 1|end", None),
+}
+REPORTED = ("kiln.nl", "x_log_x.nl", "zero_divisor.nl", "sign_conflict.nl", "big_m_trickle.lp", "qsection.mps")
+BEST_SPREAD = 0.3661**2  # just above the optimum of `spread(13)`
+
+
+def spread(count):
+    """Points in the unit square, as far apart as can be. No search closes its gap within a test."""
+    rows = [
+        f" t + [ - x{a} ^ 2 + 2 x{a} * x{b} - x{b} ^ 2 - y{a} ^ 2 + 2 y{a} * y{b} - y{b} ^ 2 ] <= 0"
+        for a, b in itertools.combinations(range(count), 2)
+    ]
+    bounds = [f" {axis}{at} <= 1" for at in range(count) for axis in "xy"]
+    return "\n".join(["max", " t", "st", *rows, "bounds", *bounds, "end", ""])
+
+
+def last_line(text):
+    words = text.splitlines()[-1].split()
+    return dict(zip(words[::2], words[1::2], strict=True))
 
 
 def cbc(program, address, path, *words, **settings):
     command = [program, address, path, *words]
     done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, timeout=120, check=True)
-    words = done.stdout.splitlines()[-1].split()
-    found = dict(zip(words[::2], words[1::2], strict=True))
+    found = last_line(done.stdout)
     assert found["status"] == "optimal"
     return round(float(found["objective"])), int(found["cuts"]) > 0, done.stderr
 
@@ -94,6 +130,78 @@ def check_reading(program, folder, reported, subtests):
             assert answer(path) == (best, "")
 
 
+def check_global_search(program, address, folder, root, subtests):
+    def check(instance):
+        outcome = solve(program, address, instance.path, 60, folder)
+        assert (outcome.status, fault(instance, outcome)) == (instance.status, "")
+        return outcome
+
+    with subtests.test("Cbc's tree proves a pooling model"):
+        outcome = check(Instance(root / "examples/haverly.lp", "", -1, "optimal", 400, 400))
+        assert outcome.solution["b"] == pytest.approx(100, rel=1e-3)
+        assert 0 <= outcome.bound - outcome.objective <= 1e-4 * 400
+
+    for name, (suffix, text, best, _) in (NONLINEAR | UNSOLVABLE).items():
+        with subtests.test("a nonlinear model is solved globally", name=name):
+            (path := folder / f"text{suffix}").write_text(text)
+            status, best = (name, float("nan")) if best is None else ("optimal", best)
+            check(Instance(path, "", -1 if text.startswith("max") else 1, status, best, best))
+
+    for instance in read_index(root / "tests/data/reported"):
+        if instance.path.name in REPORTED:
+            with subtests.test("a model that has broken solvers is solved", name=instance.path.name):
+                check(instance)
+
+    for where, name, words, complaint in (
+        ("none", "kiln.nl", (), "give its address"),
+        (address, "if_then_else.nl", (), "cutserver: "),
+        (address, "kiln.nl", ("-gomory", "off"), "-gomory is no option"),
+        (address, "kiln.nl", ("-seconds", "soon"), "needs a number"),
+    ):
+        with subtests.test("what cannot be solved as asked is refused", complaint=complaint):
+            command = [program, where, root / "tests/data/reported" / name, *words]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+            assert (done.returncode, done.stdout, complaint in done.stderr) == (2, "", True)
+
+
+def check_stopping(program, folder, subtests):
+    (path := folder / "spread.lp").write_text(spread(13))
+
+    def calls():
+        return sum(map(float, re.findall(r"^cutserver_calls_total.* (\S+)$", metrics(server), re.MULTILINE)))
+
+    def stopped(*words, disturb=None):
+        """What is said, by a run that is disturbed once it is in its tree."""
+        before, command = calls(), [program, server.address, path, *words]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                if disturb:
+                    eventually(lambda: calls() > before + 100)
+                    disturb(process)
+                printed, said = process.communicate(timeout=30)
+            finally:
+                process.kill()
+        found = last_line(printed)
+        assert (process.returncode, found["status"], int(found["nodes"]) > 0) == (0, "stopped", True)
+        assert 0 <= float(found["objective"]) <= BEST_SPREAD < float(found["bound"]) <= 2
+        return said
+
+    with LocalServer("--metrics=127.0.0.1:0") as server:
+        with subtests.test("the node limit"):
+            assert "node limit" in stopped("-maxNodes", "3")
+        with subtests.test("Ctrl-C"):
+            assert "interrupted" in stopped(disturb=lambda process: process.send_signal(signal.SIGINT))
+        with subtests.test("the time limit holds while the service is silent"):
+            began = time.monotonic()
+            try:
+                assert "time limit" in stopped("-seconds", "6", disturb=lambda _: freeze(server))
+            finally:
+                server.process.send_signal(signal.SIGCONT)
+            assert time.monotonic() - began < 8
+        with subtests.test("with the service lost, what was proved is reported"):
+            assert "stopped: cutserver: " in stopped(disturb=lambda _: server.process.kill())
+
+
 def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
     """One test, so that two test processes do not both build."""
     tool("grpc_cpp_plugin")
@@ -109,6 +217,8 @@ def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
     program = user / "user"
 
     check_reading(program, tmp_path, pytestconfig.rootpath / "tests/data/reported", subtests)
+    check_global_search(program, server.address, tmp_path, pytestconfig.rootpath, subtests)
+    check_stopping(program, tmp_path, subtests)
 
     with subtests.test("the example closes the root gap"):
         bounds = [float(line.split()[-1]) for line in run(build / "root_loop", server.address).splitlines()]
