@@ -52,6 +52,11 @@ def admm_round(order: int) -> float:
     return 2e-3 + 1.6e-6 * order**2
 
 
+def conic_step(unknowns: int, squares: float, cubes: float) -> float:
+    """Of the interior-point method. The last two add up those powers of each block's number of entries."""
+    return 2e-4 + 3e-6 * unknowns + 1e-7 * squares + 1e-10 * cubes
+
+
 def linearised_lp(nonzeros: int, rows: int, iterations: int) -> float:
     return 5e-4 + 2e-7 * nonzeros + iterations * (1e-5 + 1.5e-8 * rows + 5e-10 * nonzeros)
 

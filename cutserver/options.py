@@ -42,6 +42,8 @@ class Family(_Named):
     CONVEX = 13
     SEMIDEFINITE = 14
     ENVELOPE = 15
+    JABR = 16
+    ON_OFF = 17
 
 
 class Estimators(_Named):

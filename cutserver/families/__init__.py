@@ -15,6 +15,7 @@ from cutserver.families import (
     envelope,
     expression,
     hull,
+    jabr,
     lifted_tangent,
     mccormick,
     odd_cycle,
@@ -52,5 +53,6 @@ FAMILIES = {
     Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
     Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),
     Family.CONVEX: Entry(convex.prepare, starts=True),
+    Family.JABR: Entry(jabr.prepare, starts=True, encloses=True),
     Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True, bounds=True),
 }

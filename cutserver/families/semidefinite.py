@@ -5,37 +5,32 @@ to one more: the objective less those triangles and McCormick's facets, which ho
 they hold (compare Günlük, Jünger, Linderoth, Lodi and Luedtke 2026). An LP with all of these has the whole bound.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from cutserver.arrays import Floats, Ints, owners
+from cutserver.bounds.chordal.bound import Chordal
+from cutserver.bounds.chordal.matrices import Matrices
 from cutserver.bounds.semidefinite.bound import bound_node
 from cutserver.bounds.semidefinite.certificate import Certifier, Multipliers, places_of
 from cutserver.bounds.semidefinite.lifting import Lifting, entries_in
 from cutserver.bounds.semidefinite.steps import SIGNS
-from cutserver.context.box import Box
+from cutserver.context.batch import commit_table
 from cutserver.context.call import Call, Separate
-from cutserver.context.pool import Pool, begin, commit, put
 from cutserver.context.structure import Structure
 from cutserver.families.odd_cycle import commit_triangles
+from cutserver.model.networks import as_network
 from cutserver.options import Family
-from cutserver.problem import suits_semidefinite
-from cutserver.runtime.jit import kernel
+from cutserver.problem import MAX_SEMIDEFINITE_ORDER, suits_semidefinite
 
 _FAMILY = int(Family.SEMIDEFINITE)
 _NARROWEST = 1e-9  # half a range; the triangles need a width that is not 0 for them
 
 
-@kernel
-def _commit_row(column: Ints, coefficient: Floats, side: float, box: Box, pool: Pool, local: bool) -> None:
-    begin(pool, side)
-    for at in range(len(column)):
-        put(pool, column[at], coefficient[at], 0.0)
-    commit(pool, box, _FAMILY, local)
-
-
 def add_cuts(call: Call, lifting: Lifting, certifier: Certifier, multipliers: Multipliers) -> None:
-    network, order, box = call.structure.network, lifting.order, call.box
+    network, order = call.structure.network, lifting.order
     row_of = np.zeros(call.structure.columns, np.int64)
     row_of[lifting.factors] = np.where(lifting.half[lifting.factors] > _NARROWEST, np.arange(1, order), 0)
     tail, head = row_of[owners(network.start)], row_of[network.neighbour]
@@ -59,12 +54,18 @@ def add_cuts(call: Call, lifting: Lifting, certifier: Certifier, multipliers: Mu
     function = lifting.columns.combined(csr_array(coefficient[None]))
     others = multipliers._replace(on_triangles=np.where(has_columns, 0.0, multipliers.on_triangles))
     bound = certifier.bound(function.matrix.toarray()[0], float(function.slack[0]), others)
-    column = np.flatnonzero(coefficient)
-    if bound > -np.inf and len(column) and lifting.beyond == np.inf and not lifting.unknown[column].any():
+    if lifting.beyond == np.inf and not lifting.unknown[coefficient != 0].any():
+        _add_sum(call, coefficient, bound)
+
+
+def _add_sum(call: Call, coefficient: Floats, least: float) -> None:
+    box, column = call.box, np.flatnonzero(coefficient)
+    if least > -np.inf and len(column):
         column = column[np.argsort(-np.abs(coefficient[column]), kind="stable")]
         is_root = (box.lower <= box.global_lower).all() and (box.upper >= box.global_upper).all()
-        _commit_row(
-            column, -coefficient[column], -bound, box, call.pool, not (is_root and call.rows is call.problem_rows)
+        is_local = not (is_root and call.rows is call.problem_rows)
+        commit_table(
+            call, np.append(column, -1)[None], np.append(-coefficient[column], least)[None], 0.0, _FAMILY, is_local
         )
 
 
@@ -82,13 +83,25 @@ def _in_columns(taken: Floats, arcs: Ints, tail: Ints, head: Ints, call: Call, l
 
 
 def prepare(structure: Structure) -> Separate | None:
+    """The dense bound where the objective holds the products, and the sparse one where a network's rows do."""
     problem = structure.problem
     if not problem.objective.any():
         return None
     entries, suits = entries_in(structure), suits_semidefinite(problem)
+    is_small = np.count_nonzero(np.bincount(np.append(entries.x, entries.y))) < MAX_SEMIDEFINITE_ORDER
+
+    @cache
+    def sparse() -> Chordal | None:
+        atoms = None if suits and is_small else as_network(problem)
+        matrices = atoms and Matrices.of(atoms)
+        return Chordal(atoms, matrices) if atoms and matrices else None
 
     def separate(call: Call) -> None:
-        if (suits or call.options.families) and call.effort != 0:
+        if call.effort == 0:
+            return
+        if (call.effort or call.options.families) and (chordal := sparse()):
+            chordal.bound_node(call, _add_sum)
+        elif (suits or call.options.families) and len(entries.z):
             bound_node(entries, call, add_cuts)
 
-    return separate if len(entries.z) else None
+    return separate if problem.terms else None

@@ -98,6 +98,8 @@ class _FamilyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Family.ValueTy
     FAMILY_CONVEX: _Family.ValueType  # 13
     FAMILY_SEMIDEFINITE: _Family.ValueType  # 14
     FAMILY_ENVELOPE: _Family.ValueType  # 15
+    FAMILY_JABR: _Family.ValueType  # 16
+    FAMILY_ON_OFF: _Family.ValueType  # 17
 
 class Family(_Family, metaclass=_FamilyEnumTypeWrapper):
     """A kind of cut. Those after CONVEX reach a client under their own names if it lists them in `known_families` or
@@ -122,6 +124,8 @@ FAMILY_EIGENVECTOR: Family.ValueType  # 12
 FAMILY_CONVEX: Family.ValueType  # 13
 FAMILY_SEMIDEFINITE: Family.ValueType  # 14
 FAMILY_ENVELOPE: Family.ValueType  # 15
+FAMILY_JABR: Family.ValueType  # 16
+FAMILY_ON_OFF: Family.ValueType  # 17
 Global___Family: _TypeAlias = Family  # noqa: Y015
 
 class _Estimators:

@@ -1,4 +1,7 @@
-"""A problem of any size that reaches every family but SEMIDEFINITE, with feasible points to check cuts against."""
+"""A problem of any size, with feasible points to check cuts against.
+
+It reaches every family but SEMIDEFINITE, JABR and ON_OFF.
+"""
 
 from collections.abc import Callable
 

@@ -51,6 +51,10 @@ class Roles(NamedTuple):
     elimination: Role = Role(1.0, proves=True, least_share=1.0, joins_at=0.1, first_turn=math.inf)
     subdivision: Role = Role(0.5, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)
     subdivision_of_few: Role = Role(0.5, proves=True, least_share=0.5, joins_at=0.1, first_turn=1.0)
+    network: Role = Role(
+        1.0, proves=True, least_share=1.0, joins_at=0.05, first_turn=math.inf
+    )  # until its root is done
+    network_tree: Role = Role(1.0, proves=True, least_share=0.03)
     # These two are for all the heuristics together. SCIP has some of its own, so beside it ours lose heart sooner.
     heuristics_beside_scip: Role = Role(0.25, joins_at=0.03, first_turn=0.15, discouragement=0.6)
     heuristics: Role = Role(0.12, joins_at=1e-9, first_turn=0.06, discouragement=0.05)

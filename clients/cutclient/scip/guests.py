@@ -23,6 +23,7 @@ from cutserver.clock import Clock
 from cutserver.model.presolve.presolver import Postsolve, Presolver
 
 _HOST = Host("scip", ROLES.leader)
+_FAR_BETTER = 0.1  # of its gap. A bound that is a little better would only blur the order of its nodes
 
 
 class Guests:
@@ -66,7 +67,7 @@ class Guests:
         return taken
 
     def _pass_the_bound_on(self) -> None:
-        """One that is only within the gap goes to the open nodes, so that SCIP stops and reports just that bound."""
+        """One that is within the gap, or far better than SCIP's, goes to the open nodes, so that SCIP reports it."""
         model = self._model
         bound = max(
             (proof.bound for name, proof in self._state.proofs.items() if name != _HOST.name), default=-math.inf
@@ -74,7 +75,8 @@ class Guests:
         if self.exchange.best_value == math.inf or bound <= self._raised_to:
             return
         self.is_settled = bound >= self._pruning.cutoff(within_gap=False)
-        is_enough = bound >= self._pruning.cutoff(within_gap=True)
+        best, own = self.exchange.best_value, self.exchange.value_of(model.getDualbound())
+        is_enough = bound >= self._pruning.cutoff(within_gap=True) or best - bound < _FAR_BETTER * (best - own)
         if is_enough and not self.is_settled and model.getStage() == SCIP_STAGE.SOLVING:
             for node in filter(None, (model.getCurrentNode(), *itertools.chain(*model.getOpenNodes()))):
                 self.exchange.raise_bound(node, bound)

@@ -51,6 +51,8 @@ def _values(program: Program, x: list[int], clock: Clock) -> list[int]:
             value = pow(parts[0], int(constant), _PRIME)
         elif kind == "power" and not parts[0]:
             value = 0
+        elif kind in ("sin", "cos") and 2 * parts[0] > _PRIME:
+            value = hash((*kind.encode(), constant, _PRIME - parts[0])) * (-1 if kind == "sin" else 1)
         else:
             value = hash((*kind.encode(), constant, *parts))
         values.append(value % _PRIME)

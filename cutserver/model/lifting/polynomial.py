@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from cutserver.clock import Clock
-from cutserver.model.dag import ONE, Linear, Vertex
+from cutserver.model.dag import ONE, Linear, Vertex, combine
 from cutserver.model.lifting.columns import Columns, Form, Monomial
 from cutserver.model.program import Program
 from cutserver.operators import Operator
@@ -94,11 +94,16 @@ class Expander:
             exponent = int(vertex.constant)
             result[self._merged(tuple((column, power * exponent) for column, power in monomial))] = weight**exponent
         else:
-            columns, argument = self._columns, self._columns.of_sum(self.linearise(operands[0]))
+            columns, linear = self._columns, self.linearise(operands[0])
+            # A wave of x − y and one of y − x share their column.
+            is_turned = vertex.kind in ("sin", "cos") and len(linear.keys() - {ONE}) > 1 and linear[max(linear)] < 0
+            argument = columns.of_sum(combine((-1.0, linear)) if is_turned else linear)
             own = self._program.dag.add(vertex._replace(operands=(columns.vertex[argument],)))
             leaf = columns.graph_vertex(Operator.COLUMN, argument)
             root = columns.graph_function(vertex.kind, leaf, vertex.constant)
-            result[((columns.of_graph(own, root, [argument]), 1),)] = 1.0
+            result[((columns.of_graph(own, root, [argument]), 1),)] = (
+                -1.0 if is_turned and vertex.kind == "sin" else 1.0
+            )
         return {monomial: weight for monomial, weight in result.items() if weight}
 
     def _spreads_over(self, one: Polynomial, other: Polynomial) -> bool:

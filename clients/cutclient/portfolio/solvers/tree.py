@@ -1,26 +1,22 @@
 """The reference branch and bound as a worker."""
 
-import time
-import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.search import Search
 from cutclient.connection.starting import LazyService
-from cutclient.errors import ServiceUnavailable
 from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.state import SharedState, Status
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import PASS, Role, Steps
+from cutclient.portfolio.workers.calling import patiently, ready
 from cutserver import costs
-from cutserver.clock import Clock, Stop
+from cutserver.clock import Clock
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.presolve.presolver import Postsolve
-
-_BETWEEN_POLLS = 0.002  # seconds
-_SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, SCIP may still finish alone
 
 
 @dataclass
@@ -37,22 +33,7 @@ class TreeWorker:
         return self.plan()
 
     def run(self, state: SharedState) -> Steps:
-        if not self.is_beside_scip:
-            return (yield from self._grow(state, state.clock))
-        waits = Clock()
-        waits.is_interrupted_elsewhere = lambda: state.clock.interrupted
-        try:
-            waits.allow(_SHARE_FOR_A_REPLY, state.clock.seconds_left)
-            with closing(self._grow(state, waits)) as steps:
-                for step in steps:
-                    yield step
-                    waits.allow(_SHARE_FOR_A_REPLY, state.clock.seconds_left)
-        except (ServiceUnavailable, Stop) as error:
-            if state.clock.ending:
-                raise
-            state.reason = f"the second tree has stopped, and SCIP goes on alone: {error.args[0] or 'a call ran long'}"
-            if error.args[0]:
-                warnings.warn(state.reason, RuntimeWarning, stacklevel=1)
+        return patiently(partial(self._grow, state), state, "the second tree", self.is_beside_scip)
 
     def _grow(self, state: SharedState, waits: Clock) -> Steps:
         view = View(state, self.form(), self.name)
@@ -77,12 +58,7 @@ class TreeWorker:
 
 
 def open_oracle(view: View, start: LazyService, settings: Settings, waits: Clock) -> Generator[bool, None, Oracle]:
-    """While the kernels are being compiled, its turns go to the others."""
-    clock = view.state.clock
-    while not (service := start.poll()):
-        time.sleep(_BETWEEN_POLLS)
-        clock.charge(costs.CUT_CALL)
-        yield PASS
+    service = yield from ready(start, clock := view.state.clock)
     known = settings.debug_point(view.postsolve.folding, view.state.model)
     lifted = Lifted(view.program, settings.grouping, settings.reduced, clock)
     clock.charge(

@@ -7,6 +7,7 @@ from cutclient.connection.starting import LazyService
 from cutclient.portfolio.worker import ROLES, Worker
 from cutclient.portfolio.workers.elimination import EliminationWorker
 from cutclient.portfolio.workers.heuristics import HeuristicWorker, RayWorker
+from cutclient.portfolio.workers.network import NetworkWorker
 from cutclient.portfolio.workers.remote import RemoteWorker
 from cutclient.portfolio.workers.subdivision import SubdivisionWorker
 from cutserver.clock import Clock
@@ -29,15 +30,16 @@ def companions(
         role = role._replace(joins_at=ROLES.reserve.joins_at)
     if len(presolver.objective.terms) > _LONG_SUM and not presolver.folding.program.bodies:
         role, elimination = role._replace(joins_at=0.0), elimination._replace(joins_at=0.0)
-    rays: list[Worker] = [RayWorker(presolver, tools)] if seeks_rays else []
+    lifted = cache(lambda: Lifted(presolver.core.program, clock=clock))
+    others: list[Worker] = [NetworkWorker(presolver, start, tools, lifted, with_scip)] if has_bounders else []
+    others += [RayWorker(presolver, tools)] if seeks_rays else []
     if service := start.remote:
-        lifted = cache(lambda: Lifted(presolver.core.program, clock=clock))
         roles = {"heuristics": role} | ({"bounders": ROLES.subdivision} if has_bounders else {})
-        return [RemoteWorker(name, roles[name], presolver, service, lifted, with_scip) for name in roles] + rays
+        return [RemoteWorker(name, roles[name], presolver, service, lifted, with_scip) for name in roles] + others
     workers: list[Worker] = []
     if has_bounders:
         workers += [EliminationWorker(elimination, presolver), SubdivisionWorker(presolver, tools)]
     for name, each in HEURISTICS.items():  # On a large model, one local solve is often the quickest of all gains.
         own = role._replace(first_turn=math.inf) if each.is_once and presolver.model.is_large else role
         workers.append(HeuristicWorker(name, each, own, presolver, tools, with_scip))
-    return workers + rays
+    return workers + others

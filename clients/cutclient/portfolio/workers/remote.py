@@ -4,19 +4,19 @@ Each call is sent at the end of a turn and read at the next, so the server works
 """
 
 import math
-import warnings
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cutclient.connection.interface import Service
-from cutclient.errors import ServiceUnavailable
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import PASS, ROLES, Role, Steps
-from cutserver.clock import Clock, Stop
+from cutclient.portfolio.workers.calling import patiently
+from cutserver.clock import Clock
 from cutserver.errors import LimitExceeded
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.presolve.presolver import Presolver
@@ -25,7 +25,6 @@ from cutserver.problem import Node
 
 _LEAST_EFFORT, _MOST_EFFORT, _GROWTH = 0.03, 2.0, 0.1  # deterministic seconds, and a share of the solve so far
 _FOR_A_LARGE_MODEL = 0.5  # the least effort
-_SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, the others may still finish
 
 
 @dataclass
@@ -38,18 +37,8 @@ class RemoteWorker:
     is_beside_scip: bool
 
     def run(self, state: SharedState) -> Steps:
-        waits = Clock()
-        waits.is_interrupted_elsewhere = lambda: state.clock.interrupted
-        try:
-            with closing(self._ask(state, waits)) as steps:
-                for step in steps:
-                    yield step
-                    waits.allow(_SHARE_FOR_A_REPLY, state.clock.seconds_left)
-        except (ServiceUnavailable, LimitExceeded, Stop) as error:
-            if error.args[0] and not state.clock.ending and self.is_beside_scip:
-                warnings.warn(f"the service's {self.name} have stopped: {error.args[0]}", RuntimeWarning, stacklevel=1)
-            elif isinstance(error, ServiceUnavailable):
-                raise
+        with suppress(LimitExceeded):  # A server that has no room for a search may still have it for cuts.
+            yield from patiently(partial(self._ask, state), state, f"the remote {self.name}' work", self.is_beside_scip)
 
     def _ask(self, state: SharedState, waits: Clock) -> Steps:
         if self.is_beside_scip and not self.role.proves and self.presolver.looks_convex:
