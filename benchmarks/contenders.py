@@ -70,9 +70,9 @@ def _by_the_example(path: Path, limit: float, service: Any, without: str = "") -
     return outcome
 
 
-def _seeded(seed: int, program: Program, clock: Clock) -> tuple[Any, ...]:
+def _seeded(seed: int, program: Program, clock: Clock, whole: set[int]) -> tuple[Any, ...]:
     """`solve` has no setting for SCIP's seed."""
-    model, *rest = to_scip(program, clock)
+    model, *rest = to_scip(program, clock, whole)
     model.setParam(_SEED, seed)
     return model, *rest
 

@@ -25,11 +25,17 @@ def _commit_all(rows: tuple[Ints, Ints, Floats], local: Flags, error: float, fam
         commit(pool, box, family, local[row])
 
 
-def commit_table(call: Call, column: Ints, coefficient: Floats, error: float, family: int, local: bool | Flags) -> None:
-    """One cut a row: Σ coefficient·column ≤ 0, where the column −1 is the constant 1.
+def commit_rows(call: Call, rows: tuple[Ints, Ints, Floats], error: float, family: int, local: bool | Flags) -> None:
+    """Cuts Σ coefficient·column ≤ 0 in CSR form, where the column −1 is the constant 1.
 
     Each coefficient is within `error` times its size of one for which that is exactly valid.
     """
+    rows = rows[0].astype(np.int64), rows[1].astype(np.int64), rows[2].astype(float)
+    flags = np.broadcast_to(local, len(rows[0]) - 1).copy()
+    _commit_all(rows, flags, float(error), int(family), call.box, call.pool)
+
+
+def commit_table(call: Call, column: Ints, coefficient: Floats, error: float, family: int, local: bool) -> None:
+    """The same, for cuts of one length."""
     count, length = column.shape
-    rows = length * np.arange(count + 1), column.astype(np.int64).ravel(), coefficient.astype(float).ravel()
-    _commit_all(rows, np.broadcast_to(local, count).copy(), float(error), int(family), call.box, call.pool)
+    commit_rows(call, (length * np.arange(count + 1), column.ravel(), coefficient.ravel()), error, family, local)

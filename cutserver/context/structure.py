@@ -1,5 +1,6 @@
 """A problem's terms sorted by shape, and what is found once about how they fit together."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from cutserver.expressions.curves.tapes import Definitions
 from cutserver.expressions.graph import graph_of
 from cutserver.geometry.network import Network, network_of
 from cutserver.numerics.curvature import certify
-from cutserver.problem import Monomials, Problem, Products, Rows
+from cutserver.options import Options
+from cutserver.problem import Monomials, Node, Problem, Products, Rows
+from cutserver.result import Result
 
 
 class Powers(NamedTuple):
@@ -56,8 +59,11 @@ def with_products(table: Monomials, products: Products) -> Monomials:
 class Structure:
     """`products` have two distinct factors, `powers` at most one, and `monomials` are the rest, however they came."""
 
-    def __init__(self, problem: Problem, caller: Caller) -> None:
-        self.caller = caller
+    def __init__(
+        self, problem: Problem, caller: Caller, open_part: Callable[[Problem], Callable[[Node, Options], Result]]
+    ) -> None:
+        """`open_part` gives a family an engine for another problem."""
+        self.caller, self.open_part = caller, open_part
         caller.go_on()
         self.problem, self.columns, self.rows = problem, problem.columns, problem.rows
         self.quadratics = problem.quadratics

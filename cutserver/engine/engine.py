@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -92,13 +92,18 @@ class _Plan:
         self.later = LATER_FAMILIES.intersection(family for family, _ in steps)
 
 
+def _open_part(caller: Caller, problem: Problem) -> Callable[[Node, Options], Result]:
+    engine = Engine(problem, caller.is_wanted)
+    return lambda node, options: engine.separate(node, options, caller.is_wanted)
+
+
 class Engine:
     """An open problem. It reuses its buffers, so calls must not overlap; no call depends on an earlier one."""
 
     def __init__(self, problem: Problem, is_wanted: Callable[[], bool] = always) -> None:
         """Raises Abandoned once `is_wanted` fails. Each call brings its own."""
         self.problem, self._caller = problem, Caller(is_wanted)
-        self._structure = Structure(problem, self._caller)
+        self._structure = Structure(problem, self._caller, partial(_open_part, self._caller))
         self.dependencies = len(self._structure.graph.column) if self._structure.graph else 0
         self._call = Call(self._structure)
         self._selector, self._adviser = Selector(problem.columns), Adviser(self._structure)

@@ -19,6 +19,7 @@ from cutserver.families import (
     lifted_tangent,
     mccormick,
     odd_cycle,
+    on_off,
     perspective,
     power,
     rlt,
@@ -53,6 +54,7 @@ FAMILIES = {
     Family.RLT: Entry(rlt.prepare, starts=True, encloses=True),
     Family.EIGENVECTOR: Entry(eigenvector.prepare, encloses=True),
     Family.CONVEX: Entry(convex.prepare, starts=True),
+    Family.ON_OFF: Entry(on_off.prepare, starts=True, encloses=True),
     Family.JABR: Entry(jabr.prepare, starts=True, encloses=True),
     Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True, bounds=True),
 }

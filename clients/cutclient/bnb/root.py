@@ -11,6 +11,7 @@ from cutclient.bnb.parameters import TREE, Rounds
 from cutclient.bnb.semidefinite import goes_first, is_nearly_closed, is_worth_trying, leads
 from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
 from cutclient.bnb.turns import Turns
+from cutserver.model.convexity import looks_convex
 from cutserver.model.lifting.symmetry import mirrored_variable
 from cutserver.model.presolve.leading_terms import bound_by_leading_terms
 
@@ -63,6 +64,8 @@ def _by_lps(root: TreeNode, oracle: Oracle, bounder: Bounder, incumbent: Incumbe
             oracle.debug.bounds("a polynomial's leading term", before, (root.lower, root.upper), None, math.inf)
             yield from bounder.start(root)
     yield from cut(rounds)
+    if not oracle.has_unbounded_factor(root.lower, root.upper) and looks_convex(oracle.lifted.program):
+        return  # Tangents do not depend on the bounds.
     columns, lp = len(root.lower), bounder.lp
     last_solve = lp.solves + TREE.obbt_work // (50 + columns)
     for _ in range(TREE.obbt_passes):

@@ -1,7 +1,7 @@
 """A program as a PySCIPOpt model with SCIP's own constraints."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import pyscipopt
@@ -27,12 +27,15 @@ def or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def to_scip(program: Program, clock: Clock) -> tuple[Any, list[Any], list[int]]:
-    """The model, as a minimisation; its variables, which begin with the program's; and each later one's vertex."""
+def to_scip(program: Program, clock: Clock, whole: Collection[int] = ()) -> tuple[Any, list[Any], list[int]]:
+    """The model, as a minimisation; its variables, which begin with the program's; and each later one's vertex.
+
+    The vertices in `whole` each get a variable.
+    """
     model = pyscipopt.Model()
     model.hideOutput()
     with Builder(handle(model)) as builder:
-        return model, *_Exporter(program, model, builder, clock).export()
+        return model, *_Exporter(program, model, builder, clock, whole).export()
 
 
 def _is_multiplied_out(vertex: Vertex) -> bool:
@@ -57,7 +60,8 @@ def _spared(program: Program, numbers: Iterable[int]) -> set[int]:
 
 
 class _Exporter:
-    def __init__(self, program: Program, model: Any, builder: Builder, clock: Clock) -> None:
+    def __init__(self, program: Program, model: Any, builder: Builder, clock: Clock, whole: Collection[int]) -> None:
+        self._whole = whole
         self._program, self._model, self._builder, self._clock = program, model, builder, clock
         self._variables: list[Any] = []
         self._added: list[int] = []
@@ -122,7 +126,12 @@ class _Exporter:
                 made[number] = builder.function(kind, children[0])
             depth[number] = 1 + max([depth[operand] for operand in operands], default=0)
             size[number] = 1 + sum([size[operand] for operand in operands])
-            if depth[number] > _DEEPEST or (uses[number] > 1 and size[number] > _LARGEST_SHARED and depth[number] > 2):
+            is_whole = number in self._whole and kind == "sum"
+            if (
+                is_whole
+                or depth[number] > _DEEPEST
+                or (uses[number] > 1 and size[number] > _LARGEST_SHARED and depth[number] > 2)
+            ):
                 self._replace_by_a_variable(number)
 
     def _limit_terms(self, factors: tuple[int, ...], most_added: float) -> int:

@@ -6,9 +6,9 @@ from cutclient.connection.starting import LazyService
 from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.solvers.conshdlr import HandlerWorker
 from cutclient.portfolio.solvers.scip import ScipWorker
-from cutclient.portfolio.solvers.tree import TreeWorker
 from cutclient.portfolio.worker import ROLES, Role, Worker
 from cutclient.portfolio.workers import companions
+from cutclient.portfolio.workers.tree import TreeWorker, if_switched
 from cutserver.clock import Clock
 from cutserver.model.presolve.presolver import Presolver
 
@@ -22,7 +22,11 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
         return ScipWorker(name, presolver, is_restriction, start if solver == "scip" else None, settings, role)
 
     def second_tree() -> Role:
-        if model.is_wholly_linear or model.has_logic or settings.node_limit is not None or leader.rests_on_the_service:
+        if model.is_wholly_linear or settings.node_limit is not None:
+            return ROLES.reserve
+        if clock.work >= ROLES.tree_if_large.joins_at and not settings.families and (role := if_switched(presolver)):
+            return role._replace(joins_at=0.0) if leader.has_long_sums else role
+        if model.has_logic or leader.rests_on_the_service:
             return ROLES.reserve
         if clock.work >= ROLES.tree_if_large.joins_at and presolver.looks_convex:
             role = ROLES.tree_if_convex
@@ -34,7 +38,7 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
             return role._replace(first_turn=role.first_turn + ROLES.first_turn_by_size * leader.presolve_work)
         return ROLES.second_tree
 
-    tree = partial(TreeWorker, "bnb", lambda: presolver.core, start, settings)
+    tree = partial(TreeWorker, "bnb", lambda: presolver.for_lifting, start, settings)
     leader = scip(solver, ROLES.scip_if_large if model.is_large else ROLES.leader)
     workers: list[Worker]
     if with_scip:
@@ -42,7 +46,7 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
     elif solver == "bnb":
         workers = [tree(lambda: ROLES.leader)]
     else:
-        handler = HandlerWorker(solver, lambda: presolver.core, start, settings, lambda: ROLES.leader)
+        handler = HandlerWorker(solver, lambda: presolver.for_lifting, start, settings, lambda: ROLES.leader)
         workers = [handler, tree(lambda: ROLES.reserve)]
     if model.has_jumps:  # The best of the relaxation may stand on the wrong side of a jump.
         form = partial(presolver.presolve, is_for_scip=False, is_restriction=True)

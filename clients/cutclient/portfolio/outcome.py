@@ -9,6 +9,7 @@ import numpy as np
 
 from cutclient.modelling.expression import Variable
 from cutclient.portfolio.state import SharedState, Status
+from cutserver.model.unbounded_terms import why_no_bound
 
 _AT_A_JUMP = "the bound is approached only at a jump, and no solution reaches it"
 
@@ -27,6 +28,7 @@ class Outcome:
     """Values are in the model's own sense, and None where there is none.
 
     `status` is optimal, infeasible, unbounded, time_limit, node_limit, interrupted, or unresolved with a `reason`.
+    A solve that ends with no bound also has a `reason`, if a variable or a term is seen to lack one.
     """
 
     status: str
@@ -61,4 +63,6 @@ def outcome_of(state: SharedState, solver: str) -> Outcome:
         bound = min(state.bound, best.value if best else math.inf)
         root_bound = max((tallies[name].root_bound for name in tallies.keys() & state.proofs.keys()), default=bound)
         outcome.bound, outcome.root_bound = shown(bound), shown(min(root_bound, bound))
+        if bound == -math.inf and tallies and (cause := why_no_bound(state.model)):
+            outcome.reason = f"{outcome.reason}; {cause}" if outcome.reason else cause
     return outcome

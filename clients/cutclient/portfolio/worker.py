@@ -64,6 +64,8 @@ class Roles(NamedTuple):
     heuristics_if_large: Role = Role(0.25, joins_at=0.01, discouragement=0.02)
     # SCIP's outer approximation suits a convex model, so the others wait until it has been seen to be hard.
     tree_if_convex: Role = Role(0.1, proves=True, least_share=0.02, joins_at=6.0, first_turn=0.4, narrow_gap=0.05)
+    tree_if_switched: Role = Role(0.5, proves=True, least_share=0.03, joins_at=0.3, first_turn=1.0, narrow_gap=0.02)
+    tree_if_diagonal: Role = Role(1.0, proves=True, least_share=0.5, joins_at=0.1, first_turn=3.0)
     heuristics_if_convex: Role = Role(0.05, joins_at=5.0, first_turn=0.3, discouragement=0.1, narrow_gap=0.05)
     # What the second tree gets for each second that SCIP's presolve is expected to take, as a measure of size.
     first_turn_by_size: float = 2.0

@@ -13,10 +13,12 @@ from cutclient.libscip.library import handle
 from cutclient.modelling.from_scip import program_from_scip, variables_of
 from cutclient.portfolio.gap import Gap
 from cutclient.portfolio.scheduler import Scheduler
+from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import ROLES, Host
 from cutclient.portfolio.workers import companions
+from cutclient.portfolio.workers.tree import TreeWorker, if_switched
 from cutclient.scip.exchange import Exchange
 from cutclient.scip.pruning import Pruning
 from cutserver.clock import Clock
@@ -53,6 +55,9 @@ class Guests:
             workers = companions(
                 self.presolver, state.clock, True, self._has_bounders, seeks_rays=False, start=self._service
             )
+            if self._has_bounders and (role := if_switched(self.presolver)):
+                form = self.presolver.for_lifting
+                workers.append(TreeWorker("bnb", lambda: form, self._service, Settings(), lambda: role, True))
             self._limits, self._scheduler, self._raised_to = limits, Scheduler(state, workers, _HOST), -math.inf
         taken = 0
         while True:  # Each new solution changes the gap that SCIP would accept.

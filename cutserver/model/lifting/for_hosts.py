@@ -68,7 +68,7 @@ def _jumps(model: Program) -> bool:
 
 def _lifted(model: Program, clock: Clock) -> tuple[Problem, float]:
     # Each carrier needs a row that gives its value. For one, the objective is that row.
-    core = Presolver(model, most_carriers=1).core
+    core = Presolver(model, most_carriers=1).for_lifting
     lifted, size = Lifted(core.program, clock=clock), len(model.lower)
     scaled = np.flatnonzero(core.unit[:size] != 1)
     place = np.arange(lifted.problem.columns)

@@ -12,6 +12,7 @@ from cutserver.model.dag import ONE
 from cutserver.model.lifting.columns import Columns
 from cutserver.model.lifting.polynomial import Expander, Polynomial, degree
 from cutserver.model.lifting.reduced import keep_whole
+from cutserver.model.presolve.separating import with_diagonals_apart
 from cutserver.model.program import TOLERANCE, Program
 from cutserver.model.tape import Tape
 from cutserver.operators import Operator
@@ -24,6 +25,7 @@ class Lifted:
         self, program: Program, grouping: str = "whole", reduced: bool = False, clock: Clock | None = None
     ) -> None:
         self.program, clock = program, clock or Clock()
+        program = program if reduced else with_diagonals_apart(program)[0]
         columns, roots = Columns(program, grouping), [program.objective, *program.bodies]
         sides = list(zip(program.row_lower, program.row_upper, strict=True))
         two_valued: list[int] = []

@@ -10,13 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from cutserver.arrays import Floats
+from cutserver.arrays import Flags, Floats
 from cutserver.model.convexity import looks_convex
+from cutserver.model.presolve.cancelling import with_constant_quotients_fixed
 from cutserver.model.presolve.conditioning import condition
 from cutserver.model.presolve.core import to_core
 from cutserver.model.presolve.folding import Folding
 from cutserver.model.presolve.logarithms import gather_logarithms
+from cutserver.model.presolve.periods import with_one_period
+from cutserver.model.presolve.quotients import has_quotients, with_quotients_held
 from cutserver.model.presolve.scaling import Objective, ObjectiveUnits
+from cutserver.model.presolve.separating import switched_variables, with_diagonals_apart
 from cutserver.model.program import Program
 from cutserver.model.tape import Tape
 
@@ -32,7 +36,7 @@ class Postsolve:
     folding: Folding
     unit: Floats  # of each of the program's variables
     objective_units: ObjectiveUnits
-    auxiliary: Tape | None = None  # the values of the variables that reformulation has added
+    auxiliary: tuple[Tape, ...] = ()  # the values of the variables that each step has added
     is_relaxation: bool = False  # some of its solutions may stand on the wrong side of a jump
     is_restriction: bool = False  # its bounds do not hold for the model
 
@@ -45,8 +49,8 @@ class Postsolve:
 
     def inward(self, x: Floats) -> Floats:
         """The result is within the program's bounds."""
-        if self.auxiliary:
-            x = np.concatenate([x, np.nan_to_num(self.auxiliary.values(x))])
+        for tape in self.auxiliary:
+            x = np.concatenate([x, np.nan_to_num(tape.values(x))])
         return np.clip(x / self.unit, self.program.lower, self.program.upper) + 0.0
 
     def unscaled(self, x: Floats) -> Floats:
@@ -77,19 +81,38 @@ class Presolver:
 
     @cached_property
     def core(self) -> Postsolve:
-        """With only core functions and no logic: the form that lifting, the bounders and the heuristics take."""
+        """With only core functions and no logic: the form that the bounders and the heuristics take."""
         return self.presolve(is_for_scip=False)
+
+    @cached_property
+    def for_lifting(self) -> Postsolve:
+        """The same with redundant constraints, which help a relaxation and hinder a local solver."""
+        return self.presolve(is_for_scip=False, is_redundant=True) if has_quotients(self.model) else self.core
 
     @cached_property
     def looks_convex(self) -> bool:
         return looks_convex(self.core.program)
 
-    def presolve(self, is_for_scip: bool, is_restriction: bool = False) -> Postsolve:
+    @cached_property
+    def switched(self) -> Flags:
+        """By variable of the core form."""
+        return switched_variables(self.core.program)
+
+    @cached_property
+    def has_a_diagonal(self) -> bool:
+        """That lifting splits off a convex form."""
+        return bool(with_diagonals_apart(self.core.program, lambda: self.switched)[1])
+
+    def presolve(self, is_for_scip: bool, is_restriction: bool = False, is_redundant: bool = False) -> Postsolve:
         """SCIP keeps its ordered sets and indicators, and the carriers too unless the objective needs new units."""
         units, program = self.objective_units, self.model
         if units != ObjectiveUnits() or not is_for_scip:
             program = self.objective.in_units(units)
-        program, auxiliary = to_core(program, is_for_scip, _MARGIN * is_restriction)
+        if (is_redundant or not is_for_scip) and not self._keep_units:
+            program = with_one_period(with_constant_quotients_fixed(program) if has_quotients(program) else program)
+        program, of_quotients = with_quotients_held(program, is_for_scip) if is_redundant else (program, None)
+        program, of_functions = to_core(program, is_for_scip, _MARGIN * is_restriction)
+        auxiliary = tuple(filter(None, (of_quotients, of_functions)))
         program, unit = condition(program, self._keep_units)
         program = program if is_for_scip else gather_logarithms(program)
         postsolve = Postsolve(program, self.folding, unit, units, auxiliary, self.model.has_jumps, is_restriction)

@@ -105,7 +105,7 @@ def test_work_in_strides_gives_the_cuts_of_work_in_one_piece(monkeypatch):
 
 
 def test_tapes_that_share_their_steps_stay_in_proportion_to_the_problem():
-    chains = Structure(lopsided.shared_curve(2000), Caller()).chains
+    chains = Structure(lopsided.shared_curve(2000), Caller(), None).chains
     assert chains.is_partial and 0 < len(chains.curves.operation) < 130_000
 
 
@@ -128,20 +128,20 @@ def test_a_graph_that_many_norms_share_is_not_walked_for_each(monkeypatch):
 
 def test_a_monomial_too_long_for_a_tape_is_no_link_of_a_chain():
     patience = Patience()
-    assert not Structure(lopsided.long_monomial(1000), Caller(patience)).chains.curves
+    assert not Structure(lopsided.long_monomial(1000), Caller(patience), None).chains.curves
     assert patience.looks < 2500
 
 
 def test_exact_weights_do_not_grow_with_the_tape():
-    definitions = Structure(lopsided.long_weights(1), Caller()).definitions
-    link, writer = definitions.expression(0), Writer(definitions, Budget(Caller()))
+    definitions = Structure(lopsided.long_weights(1), Caller(), None).definitions
+    link, writer = definitions.expression(0), Writer(definitions, Budget(Caller(), None))
     writer.write(link, link.result, {column: writer.add(COLUMN, column) for column in link.columns})
     assert max(map(bits_of, sums_of(tuple(writer.steps)))) <= 20_000
 
 
 @pytest.mark.parametrize(("products", "is_whole"), [(2, True), (500, False)])
 def test_the_crossings_of_rows_that_many_products_share_are_counted(products, is_whole):
-    structure = Structure(lopsided.products_in_a_polygon(products), Caller())
+    structure = Structure(lopsided.products_in_a_polygon(products), Caller(), None)
     found, complete = structure.link(structure.rows)
     rows = np.bincount(found[:, 3], minlength=products)
     assert complete == is_whole and rows.min() >= 8 and (rows**3).sum() < 4e8

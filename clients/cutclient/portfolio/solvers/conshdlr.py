@@ -14,10 +14,10 @@ from cutclient.bnb.root import solve_root
 from cutclient.bnb.semidefinite import goes_first, is_worth_trying
 from cutclient.conshdlr.handler import DUAL_TOLERANCE, Terms
 from cutclient.portfolio.solvers.scip_search import ScipSearch
-from cutclient.portfolio.solvers.tree import TreeWorker, open_oracle
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import PASS, Steps
+from cutclient.portfolio.workers.tree import TreeWorker, open_oracle
 from cutclient.scip.numerics import beyond_scip
 from cutserver.arrays import as_bound
 

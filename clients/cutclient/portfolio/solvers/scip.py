@@ -21,6 +21,7 @@ from cutserver.arrays import Floats, as_bound
 from cutserver.clock import Clock, Stop
 from cutserver.local.nlp import LocalSolver
 from cutserver.model.presolve.presolver import Presolver
+from cutserver.model.presolve.separating import with_diagonals_apart
 from cutserver.model.program import REPORTED_TOLERANCE
 
 _REPAIR_SECONDS = 0.5
@@ -54,18 +55,28 @@ class ScipWorker:
 
     def run(self, state: SharedState) -> Steps:
         self._view = view = View(
-            state, self.presolver.presolve(True, self.is_restriction), self.name, is_certified=False
+            state,
+            self.presolver.presolve(True, self.is_restriction, is_redundant=bool(self.start)),
+            self.name,
+            is_certified=False,
         )
         if doubt := beyond_scip(view.program):
             state.reason = doubt
             return
-        self._model, variables, added = to_scip(view.program, state.clock)
+        program, sums = view.program, set[int]()
+        if self.start:
+            program, sums = with_diagonals_apart(program, lambda: self.presolver.switched[: len(state.model.lower)])
+        self._model, variables, added = to_scip(program, state.clock, sums)
+        if sums:  # Their dense rows make it take a third of the time, for nothing.
+            self._model.setParam("separating/aggregation/freq", -1)
         self._exchange, self._share = Exchange(self._model, variables, view, added), _SHARE_OF_THE_GAP
         search = ScipSearch(self._model, state, self.settings.node_limit, self._publish)
         if self.start:
             member = Membership(self._exchange, self.presolver, search.pause)
             self._attachment = attach(self._model, self.start, self.settings.families, member)
-        if self.start and view.program.is_large:  # It cannot be paused in presolve, so it pays for that beforehand.
+        if self.start and (
+            view.program.is_large or sums
+        ):  # It cannot be paused in presolve, so it pays for that beforehand.
             self.presolve_work = expected_presolve(view.program)
             for work in (ROLES.heuristics_if_large.joins_at, self.presolve_work):  # The others join in between.
                 state.clock.charge(work)

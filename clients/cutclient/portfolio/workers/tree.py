@@ -11,12 +11,12 @@ from cutclient.connection.starting import LazyService
 from cutclient.portfolio.settings import Settings
 from cutclient.portfolio.state import SharedState, Status
 from cutclient.portfolio.view import View
-from cutclient.portfolio.worker import PASS, Role, Steps
+from cutclient.portfolio.worker import PASS, ROLES, Role, Steps
 from cutclient.portfolio.workers.calling import patiently, ready
 from cutserver import costs
 from cutserver.clock import Clock
 from cutserver.model.lifting.lifted import Lifted
-from cutserver.model.presolve.presolver import Postsolve
+from cutserver.model.presolve.presolver import Postsolve, Presolver
 
 
 @dataclass
@@ -55,6 +55,19 @@ class TreeWorker:
                 state.end(Status.NODE_LIMIT)
             elif search.bound < view.cutoff:
                 state.reason = oracle.why_unresolved(search.bound)
+
+
+def if_switched(presolver: Presolver) -> Role | None:
+    """The tree's role beside SCIP on a convex model with switched variables. Its perspective cuts come far sooner."""
+    if not (presolver.model.integer.any() or presolver.model.has_logic) or not presolver.looks_convex:
+        return None
+    return (
+        ROLES.tree_if_diagonal
+        if presolver.has_a_diagonal
+        else ROLES.tree_if_switched
+        if presolver.switched.any()
+        else None
+    )
 
 
 def open_oracle(view: View, start: LazyService, settings: Settings, waits: Clock) -> Generator[bool, None, Oracle]:

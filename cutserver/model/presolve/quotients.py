@@ -1,0 +1,210 @@
+"""Redundant constraints for the quotients that interval arithmetic and McCormick's facets cannot hold.
+
+A quotient whose divisor is a sum of integers, or may be 0 or any size, is multiplied through. The logarithmic mean gets
+a variable between Carlson's (1972) bounds, which meet where its own formula is 0/0. No constraint is taken away.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cutserver.model.dag import ONE, Dag, Linear, Vertex, add_into, combine
+from cutserver.model.program import Program
+from cutserver.model.ranges import ranges_of
+from cutserver.model.tape import Tape
+
+_MOST_FACTORS, _LONGEST_REST = 8, 3  # of a term; other terms of its row
+_SAME = 1e-12  # relative
+_LARGEST_SCALE = 2.0**20
+
+
+def has_quotients(program: Program) -> bool:
+    return any(vertex.kind == "power" and vertex.constant == -1 for vertex in program.dag.vertices)
+
+
+def with_quotients_held(program: Program, is_for_scip: bool) -> tuple[Program, Tape | None]:
+    """The program's own variables come first, and the tape gives the others' values from those.
+
+    SCIP's local solver and its LPs suffer from a continuous divisor that is multiplied through, so it gets none.
+    """
+    if not has_quotients(program):
+        return program, None
+    holder = _Holder(program, takes_any_divisor=not is_for_scip)
+    objective = holder.with_variables(program.objective, is_the_objective=True)
+    for body, least, most in zip(program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True):
+        if program.is_affine(body) or holder.multiply_through(program.dag.linear(body), least, most):
+            continue
+        if (rewritten := holder.with_variables(body, is_the_objective=False)) != body:
+            holder.rows.append((rewritten, least, most))
+    return holder.finish(objective) if holder.rows else (program, None)
+
+
+class _Holder:
+    def __init__(self, program: Program, takes_any_divisor: bool) -> None:
+        self._takes_any_divisor = takes_any_divisor
+        self._program, self._dag, self._ranges = program, program.dag, ranges_of(program)
+        self.rows: list[tuple[int, float, float]] = []
+        self._new: dict[int, tuple[int, float, float]] = {}  # by the vertex that it equals: its stand-in, and bounds
+
+    def with_variables(self, root: int, is_the_objective: bool) -> int:
+        """With a variable for each logarithmic mean, and for each quotient by a sum of integers."""
+        terms = self._dag.linear(root)
+        for number in [each for each in terms if each >= self._dag.variables]:
+            factors = self._factors(number)
+            if found := self._mean_among(factors) or self._ratio(number, factors):
+                add_into(terms, found, terms.pop(number))
+                if is_the_objective:  # It alone held the quotient's domain.
+                    self._require(add_into({number: -1.0}, found), 0.0, 0.0)
+        return self._dag.sum(terms)
+
+    def multiply_through(self, terms: Linear, least: float, most: float) -> bool:
+        """If the row is a few variables and one hard quotient."""
+        curved = [each for each in terms if each >= self._dag.variables]
+        if len(curved) != 1 or len(terms.keys() - {ONE}) > _LONGEST_REST + 1:
+            return False
+        factors = self._factors(curved[0])
+        divisors = [base for base, power in factors if power == -1]
+        if len(divisors) != 1 or not self._program.is_affine(divisors[0]):
+            return False
+        (low, high), weight, divisor = self._ranges[divisors[0]], terms.pop(curved[0]), self._dag.linear(divisors[0])
+        is_hard = (
+            self._takes_any_divisor and (low <= 0 <= high or high - low == math.inf)
+        ) or self._is_a_sum_of_integers(divisors[0])
+        if not (is_hard and terms.keys() - {ONE} and (least == most or low >= 0)):
+            return False
+        # Scaled so that it holds within the tolerance wherever the row itself does.
+        scale = 1 / min(2.0 ** math.ceil(math.log2(min(max(high, -low, 1.0), 1e300))), _LARGEST_SCALE)
+        numerator = self._product([each for each in factors if each != (divisors[0], -1)])
+        for side, sides in {least: (0.0, math.inf), most: (0.0 if least == most else -math.inf, 0.0)}.items():
+            if math.isfinite(side):
+                parts = [(w, self._dag.apply("product", [{each: 1.0}, divisor])) for each, w in terms.items()]
+                self._require(combine((scale, combine(*parts, (weight, numerator), (-side, divisor)))), *sides)
+        return True
+
+    def finish(self, objective: int) -> tuple[Program, Tape | None]:
+        program, old, size = self._program, self._dag, self._dag.variables
+        dag, place = Dag(size + len(self._new)), dict(zip(range(size), range(size), strict=True))
+        place |= {stand_in: size + at for at, (stand_in, _, _) in enumerate(self._new.values())}
+        for number in sorted(
+            old.uses([*program.roots, objective, *(row[0] for row in self.rows)]).keys() - place.keys()
+        ):
+            vertex = old.vertices[number]
+            operands = [place[each] for each in vertex.operands]
+            linear = {**dict(zip(operands, vertex.weights, strict=False)), ONE: vertex.constant}
+            place[number] = (
+                dag.sum(linear) if vertex.kind == "sum" else dag.add(vertex._replace(operands=tuple(operands)))
+            )
+        _, lower, upper = np.array(list(self._new.values())).reshape(-1, 3).T
+        widened = replace(
+            program,
+            names=program.names + [f"quotient {at}" for at in range(len(self._new))],
+            lower=np.append(program.lower, lower),
+            upper=np.append(program.upper, upper),
+            integer=np.append(program.integer, np.zeros(len(lower), bool)),
+            dag=dag,
+            objective=place[objective],
+            bodies=[place[body] for body in (*program.bodies, *(row[0] for row in self.rows))],
+            row_lower=np.append(program.row_lower, [row[1] for row in self.rows]),
+            row_upper=np.append(program.row_upper, [row[2] for row in self.rows]),
+            indicators=[each._replace(body=place[each.body]) for each in program.indicators],
+            start=None,
+        )
+        return widened, Tape(old, list(self._new)) if self._new else None
+
+    def _variable(self, value: int, lower: float, upper: float) -> tuple[Linear, bool]:
+        """And whether it is new. Until `finish`, a sum of one term stands in for it."""
+        if is_new := value not in self._new:
+            self._dag.vertices.append(Vertex("sum", (value,), (1.0,)))
+            self._new[value] = self._dag.add(Vertex("abs", (len(self._dag.vertices) - 1,))), lower, upper
+        return {self._new[value][0]: 1.0}, is_new
+
+    def _require(self, body: Linear, least: float, most: float) -> None:
+        self.rows.append((self._dag.sum(body), least, most))
+
+    def _factors(self, number: int) -> list[tuple[int, int]]:
+        """Each with its power, 1 or −1."""
+        found, waiting = [], [number]
+        while waiting:
+            vertex = self._dag.vertices[each := waiting.pop()]
+            if vertex.kind == "product" and len(found) + len(waiting) < _MOST_FACTORS:
+                waiting += vertex.operands
+            else:
+                found.append((vertex.operands[0], -1) if (vertex.kind, vertex.constant) == ("power", -1) else (each, 1))
+        return found
+
+    def _product(self, factors: list[tuple[int, int]], *more: Linear) -> Linear:
+        return self._dag.apply("product", [*({self._dag.power(base, power): 1.0} for base, power in factors), *more])
+
+    def _is_a_sum_of_integers(self, number: int) -> bool:
+        held = [each for each in self._dag.linear(number) if each != ONE]
+        return self._program.is_affine(number) and len(held) > 2 and bool(self._program.integer[held].all())
+
+    def _ratio(self, number: int, factors: list[tuple[int, int]]) -> Linear | None:
+        divisors = [base for base, power in factors if power == -1]
+        if len(factors) < 2 or len(divisors) != 1 or not self._is_a_sum_of_integers(divisors[0]):
+            return None
+        ratio, is_new = self._variable(number, -math.inf, math.inf)
+        if is_new:
+            numerator = self._product([each for each in factors if each[1] == 1])
+            self._require(combine((1.0, self._product([(divisors[0], 1)], ratio)), (-1.0, numerator)), 0.0, 0.0)
+            self._require({number: -1.0, **ratio}, 0.0, 0.0)
+        return ratio
+
+    def _mean_among(self, factors: list[tuple[int, int]]) -> Linear | None:
+        """The product, if it holds k·(a − b)/log(a/b) with a and b positive."""
+        for logarithm in (base for base, power in factors if power == -1):
+            if not (ends := self._ends_of(logarithm)) or min(self._ranges[end][0] for end in ends) < 0:
+                continue
+            a, b = map(self._dag.linear, ends)
+            difference = combine((1.0, a), (-1.0, b))
+            for at, (base, power) in enumerate(factors):
+                if power == 1 and (scale := _ratio_of(self._dag.linear(base), difference)):
+                    others = factors[:at] + factors[at + 1 :]
+                    others.remove((logarithm, -1))
+                    return self._product(others, self._mean(ends, difference, logarithm), {ONE: scale})
+        return None
+
+    def _ends_of(self, logarithm: int) -> tuple[int, int] | None:
+        """a and b, of log(a/b) or of log a − log b."""
+        vertices, vertex = self._dag.vertices, self._dag.vertices[logarithm]
+        if vertex.kind == "log":
+            parts = self._factors(vertex.operands[0])
+        elif vertex.kind == "sum" and not vertex.constant and all(vertices[e].kind == "log" for e in vertex.operands):
+            parts = [(vertices[e].operands[0], int(w) * (abs(w) == 1)) for e, w in zip(*vertex[1:3], strict=True)]
+        else:
+            return None
+        parts.sort(key=lambda part: -part[1])
+        if [power for _, power in parts] == [1] and self._program.is_affine(parts[0][0]):
+            return self._over_a_constant(parts[0][0])
+        return (parts[0][0], parts[1][0]) if [power for _, power in parts] == [1, -1] else None
+
+    def _over_a_constant(self, quotient: int) -> tuple[int, int]:
+        """log(a/b) with a fixed b is log(t) for t = a/b, and the mean is a multiple of that of t and 1."""
+        one = self._dag.sum({ONE: 1.0})
+        self._ranges += [(1.0, 1.0)] * (one + 1 - len(self._ranges))
+        self._ranges[one] = 1.0, 1.0
+        return quotient, one
+
+    def _mean(self, ends: tuple[int, int], difference: Linear, logarithm: int) -> Linear:
+        dag, (a, b), (lows, highs) = (
+            self._dag,
+            map(self._dag.linear, ends),
+            zip(*(self._ranges[e] for e in ends), strict=True),
+        )
+        value = dag.sum(self._product([(logarithm, -1)], difference))
+        mean, is_new = self._variable(value, min(lows), max(highs))
+        if is_new:
+            average = combine((0.5, a), (0.5, b))
+            geometric = dag.apply("product", [dag.apply("power", [end], 0.5) for end in (a, b)])
+            self._require(combine((1.0, mean), (-2 / 3, geometric), (-1 / 3, average)), -math.inf, 0.0)
+            self._require(combine((1.0, mean), (-1.0, geometric)), 0.0, math.inf)
+            self._require(combine((1.0, self._product([(logarithm, 1)], mean)), (-1.0, difference)), 0.0, 0.0)
+        return mean
+
+
+def _ratio_of(one: Linear, other: Linear) -> float | None:
+    """k, if the one is k times the other."""
+    one, other = ({each: weight for each, weight in linear.items() if weight} for linear in (one, other))
+    ratios = [one[each] / other[each] for each in one] if one.keys() == other.keys() else []
+    return ratios[0] if ratios and all(math.isclose(each, ratios[0], rel_tol=_SAME) for each in ratios) else None
