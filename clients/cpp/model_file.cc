@@ -12,6 +12,8 @@
 namespace cutclient {
 namespace {
 
+constexpr double kLeastWeight = 1e-10, kNegligible = 1e-9;  // that COIN keeps; as a change of a row
+
 std::vector<std::string> Lines(const std::string& path) {
   const std::unique_ptr<CoinFileInput> file(CoinFileInput::create(path));
   std::string text;
@@ -63,6 +65,10 @@ void Load(const reading::Listing& listing, OsiClpSolverInterface& solver) {
   for (const auto& row : listing.rows) {
     for (const auto& [variable, weight] : row.weights) {
       if (weight == 0) continue;
+      const double reach = std::max(std::abs(lower[variable]), std::abs(upper[variable]));
+      if (std::abs(weight) < kLeastWeight && std::abs(weight) * reach > kNegligible) {
+        throw NotLinear("Cbc would drop a coefficient of " + listing.columns[variable].name + ", which is below 1e-10");
+      }
       rows.push_back(least.size());
       columns.push_back(variable);
       weights.push_back(weight);

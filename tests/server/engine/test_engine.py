@@ -20,7 +20,7 @@ from cutserver.engine.engine import Engine
 from cutserver.problem import Node
 from cutserver.runtime import lanes
 
-WITHOUT_AN_OBJECTIVE = [family for family in Family if family != Family.SEMIDEFINITE]
+WITHOUT_AN_OBJECTIVE = [family for family in Family if family not in (Family.SEMIDEFINITE, Family.JABR, Family.ON_OFF)]
 UNIT = {"lower": [0, 0, 0], "upper": [1, 1, 1], "products": [(2, 0, 1)]}
 
 

@@ -22,7 +22,8 @@ from extreme_problems import RARE_KINDS, find_extreme_faults, find_faults_of_a_k
 from random_problems import RandomProblem, faults_in
 from random_terms import find_faults
 
-EVERYTHING = {family.label for family in Family if family != Family.SEMIDEFINITE} | {"bounds"}  # that has its own tests
+OWN_JUDGES = {"semidefinite", "jabr", "on-off"}  # need a structure that these problems seldom have
+EVERYTHING = {family.label for family in Family} - OWN_JUDGES | {"bounds"}
 ONE_PRODUCT = (Family.MCCORMICK, Family.PERSPECTIVE, Family.SOC, Family.LIFTED_TANGENT, Family.HULL, Family.RLT)
 
 
@@ -59,14 +60,14 @@ def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
         case = RandomProblem(random, tame=number % 2)
         if len(case.points) >= 10:
             assert not judge_replies(embedded, case, number, judged)
-    assert set(judged) == EVERYTHING
+    assert set(judged) - OWN_JUDGES == EVERYTHING
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_none_is_invalid_with_numbers_from_the_whole_range_of_doubles(embedded, seed):
     faults, judged = find_extreme_faults(embedded, seed, 25_000)
     assert not faults
-    assert set(judged) == EVERYTHING
+    assert set(judged) - OWN_JUDGES == EVERYTHING
 
 
 @pytest.mark.parametrize("kind", RARE_KINDS)

@@ -9,6 +9,7 @@ import numpy as np
 from cutclient.portfolio.state import SharedState, Status
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import PASS, ROLES, Role, Steps
+from cutclient.portfolio.workers.tree import if_switched
 from cutserver.local.heuristic import Heuristic, Tools
 from cutserver.local.unbounded import proves_unbounded
 from cutserver.model.presolve.presolver import Presolver
@@ -24,7 +25,7 @@ class HeuristicWorker:
     is_beside_scip: bool
 
     def run(self, state: SharedState) -> Steps:
-        if self.is_beside_scip and self.presolver.looks_convex:
+        if self.is_beside_scip and self.presolver.looks_convex and not if_switched(self.presolver):
             self.role = ROLES.heuristics_if_convex
             yield PASS
         heuristic, tools, role, seen = self.heuristic, self.tools(), self.role, None

@@ -16,6 +16,7 @@ from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
 from cutclient.portfolio.worker import PASS, ROLES, Role, Steps
 from cutclient.portfolio.workers.calling import patiently
+from cutclient.portfolio.workers.tree import if_switched
 from cutserver.clock import Clock
 from cutserver.errors import LimitExceeded
 from cutserver.model.lifting.lifted import Lifted
@@ -41,7 +42,12 @@ class RemoteWorker:
             yield from patiently(partial(self._ask, state), state, f"the remote {self.name}' work", self.is_beside_scip)
 
     def _ask(self, state: SharedState, waits: Clock) -> Steps:
-        if self.is_beside_scip and not self.role.proves and self.presolver.looks_convex:
+        if (
+            self.is_beside_scip
+            and not self.role.proves
+            and self.presolver.looks_convex
+            and not if_switched(self.presolver)
+        ):
             self.role = ROLES.heuristics_if_convex
             yield PASS
         view, lifted, proves = View(state, self.presolver.core, self.name), self.lifted(), self.role.proves

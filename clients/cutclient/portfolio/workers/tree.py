@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.search import Search
 from cutclient.connection.starting import LazyService
@@ -17,6 +19,8 @@ from cutserver import costs
 from cutserver.clock import Clock
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.presolve.presolver import Postsolve, Presolver
+
+_MOSTLY = 0.5  # of the continuous variables
 
 
 @dataclass
@@ -58,16 +62,16 @@ class TreeWorker:
 
 
 def if_switched(presolver: Presolver) -> Role | None:
-    """The tree's role beside SCIP on a convex model with switched variables. Its perspective cuts come far sooner."""
+    """The tree's role beside SCIP on a convex model whose variables are mostly switched, or that has a diagonal.
+
+    Its perspective cuts come far sooner than SCIP's. Where few are switched, SCIP's cuts on the rows matter more.
+    """
     if not (presolver.model.integer.any() or presolver.model.has_logic) or not presolver.looks_convex:
         return None
-    return (
-        ROLES.tree_if_diagonal
-        if presolver.has_a_diagonal
-        else ROLES.tree_if_switched
-        if presolver.switched.any()
-        else None
-    )
+    if presolver.has_a_diagonal:
+        return ROLES.tree_if_diagonal
+    continuous = np.count_nonzero(~presolver.core.program.integer)
+    return ROLES.tree_if_switched if np.count_nonzero(presolver.switched) > _MOSTLY * continuous else None
 
 
 def open_oracle(view: View, start: LazyService, settings: Settings, waits: Clock) -> Generator[bool, None, Oracle]:
