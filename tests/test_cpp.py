@@ -58,6 +58,7 @@ NONLINEAR = {
     "a maximum with a constant": lp("max| x + [ 2 x * y ] / 2 + 7|st| c: x + y <= 3|end", 11),
     "an unbounded relaxation": lp("min| - 4 x + y|st| c: y + [ - x ^ 2 ] >= 0|bounds| x free| y free|end", -4),
     "an integer and a product": lp("max| x + y|st| c: [ x * y ] = 3.5|bounds| x <= 5| y <= 2|general| x|end", 5.7),
+    "a linear model with such a coefficient": lp("min| y|st| c: y + 1e-12 x >= 1|bounds| x <= 8e11|end", 0.2),
     "coefficients that COIN's matrix would drop": lp(
         "min| x + w|st| c: [ 1e-12 x ^ 2 + 1e-12 w ^ 2 + y ^ 2 ] >= 1.25"
         "|bounds| x <= 1e6| w <= 1e6| y <= 1|general| x w|end",

@@ -176,7 +176,7 @@ class Adviser:
 
     def against(self, box: Box, ray: Floats, options: Options) -> Branching:
         """As if each term that the ray moves were violated."""
-        return self.advise(box, 2.0 * self.moved_by(ray), options)
+        return self.advise(box, np.where(self.moved_by(ray), 2.0, 0.0), options)
 
     def moved_by(self, ray: Floats) -> Flags:
         """By term."""

@@ -7,7 +7,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Atoms:
         self.problem, self._graph = problem, [field.tolist() for field in problem.expressions[2:]]
         whole = problem.integer
         self._binary = set(whole[(problem.lower[whole] >= 0) & (problem.upper[whole] <= 1)].tolist())
-        tables = (problem.products, problem.monomials, problem.quadratics, problem.expressions)
+        tables: tuple[Any, ...] = (problem.products, problem.monomials, problem.quadratics, problem.expressions)
         self._terms = {z: (kind, at) for kind, table in enumerate(tables) for at, z in enumerate(table.z.tolist())}
         self._of_columns: dict[int, Sum | None] = {}
         self._of_vertices: dict[int, Sum | None] = {}
@@ -149,7 +149,8 @@ class Atoms:
         return self.of(column, depth) or self._plain(column)
 
     def _solved(self, row: int, column: int, expand: Callable[[int], Sum | None]) -> Sum:
-        rows, total = self.problem.rows, {}
+        rows = self.problem.rows
+        total: Sum = {}
         entries = slice(*rows.start[row : row + 2])
         weights = dict(zip(rows.column[entries].tolist(), rows.coefficient[entries].tolist(), strict=True))
         lead = weights.pop(column)
@@ -198,7 +199,8 @@ class Atoms:
 
     def _of_vertex(self, vertex: int, depth: int) -> Sum | None:
         if vertex not in self._of_vertices and depth < _DEEPEST:
-            self._of_vertices[vertex] = self._of_operation(*(field[vertex] for field in self._graph), depth + 1)
+            operator, left, right, constant = (field[vertex] for field in self._graph)
+            self._of_vertices[vertex] = self._of_operation(operator, left, right, constant, depth + 1)
         return self._of_vertices.get(vertex)
 
     def _of_operation(self, operator: int, left: int, right: int, constant: float, depth: int) -> Sum | None:

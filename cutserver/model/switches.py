@@ -32,7 +32,7 @@ def _exact(value: float) -> Number:
 
 
 def _above(value: Number) -> float:
-    near = float(value) if abs(value) < 1e19 else math.inf if value > 0 else -1e19
+    near = float(value) if -1e19 < value < 1e19 else math.inf if value > 0 else -1e19
     return near if near >= value else math.nextafter(near, math.inf)
 
 
@@ -61,10 +61,10 @@ def find_switches(lower: Floats, upper: Floats, integer: Flags, rows: Rows, want
                     for value, ends in enumerate(most.setdefault((column, binary), [own, own.copy()])):
                         ends[weight > 0] = min(ends[weight > 0], (room - sign * lead * value) / abs(weight))
     found: dict[int, Switch] = {}
-    for (column, binary), ends in most.items():
+    for (column, binary), states in most.items():
         for off in (0, 1):
-            rest, on = _above(ends[off][1]) + 0.0, (-_above(ends[1 - off][0]), _above(ends[1 - off][1]))
-            if abs(rest) < 1e19 and rest == ends[off][1] == -ends[off][0] and on[0] < on[1]:
+            rest, on = _above(states[off][1]) + 0.0, (-_above(states[1 - off][0]), _above(states[1 - off][1]))
+            if abs(rest) < 1e19 and rest == states[off][1] == -states[off][0] and on[0] < on[1]:
                 found.setdefault(column, Switch(binary, off, rest, *on))
     return found
 

@@ -141,7 +141,7 @@ class Matrices:
             pairs = ((a, b) for at, b in enumerate(clique) for a in clique[: at + 1])
             return [{self.unknown(Entry(switch, (min(pair), max(pair)))): 1.0} for pair in pairs]
         if len(clique) == 2:  # Jabr's cone, as the real matrix with the same determinant
-            return self._cone(*clique, switch)
+            return self._cone(clique[0], clique[1], switch)
         count = len(clique)
         pairs = ((row, column) for column in range(2 * count) for row in range(column + 1))
         return [self._hermitian(clique[i % count], clique[j % count], i < count <= j, switch) for i, j in pairs]

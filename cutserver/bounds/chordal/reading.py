@@ -52,7 +52,8 @@ def _follow_the_edges(relaxation: Relaxation, y: Floats, point: Floats, box: Box
         (_, first), (_, second) = edge.ends
         steps[second].append((first, math.atan2(s, c)))
         steps[first].append((second, -math.atan2(s, c)))
-    lower, upper, angles = np.append(box.lower, 0.0), np.append(box.upper, 0.0), {}
+    lower, upper = np.append(box.lower, 0.0), np.append(box.upper, 0.0)
+    angles: dict[int, float] = {}
     for root in sorted(steps, key=lambda angle: upper[angle] - lower[angle]):
         reached = [] if root in angles else [root]
         angles.setdefault(root, float(np.clip(0.0, lower[root], upper[root])))

@@ -26,12 +26,14 @@ def prepare(structure: Structure) -> Separate | None:
         return None
     structure.caller.go_on()
     with np.errstate(all="ignore"), one_blas_thread():
-        parts = [*filter(None, [SwitchedTerms.of(structure, terms, switches)]), *switched_forms(structure, switches)]
+        parts: list[Separate] = [form.separate for form in switched_forms(structure, switches)]
+        if switched := SwitchedTerms.of(structure, terms, switches):
+            parts.append(switched.separate)
 
     def separate(call: Call) -> None:
         with np.errstate(all="ignore"):
             for part in parts:
-                part.separate(call)
+                part(call)
 
     return separate if parts else None
 

@@ -17,7 +17,7 @@ from cutserver.context.structure import Structure
 from cutserver.model.switches import Switch
 from cutserver.operators import Operator
 from cutserver.options import Estimators, Family, Options
-from cutserver.problem import Expressions, Node, Problem, Rows, are_binary, are_leaves
+from cutserver.problem import Expressions, Monomials, Node, Problem, Products, Quadratics, Rows, are_binary, are_leaves
 from cutserver.result import Cuts
 from cutserver.rows import take
 
@@ -45,7 +45,8 @@ def _spread(
     rows: Rows, terms: list[Term], switches: dict[int, Switch]
 ) -> tuple[dict[int, Switch], list[int], list[int]]:
     """With the switches of results and of sums, whose `rest` is NaN; and the terms and equations that gave them."""
-    switches, given, equations = dict(switches), {}, []
+    switches, equations = dict(switches), []
+    given: dict[int, None] = {}
     short = np.flatnonzero((rows.lower == rows.upper) & (np.diff(rows.start) <= 16)).tolist()
     held = {row: rows.column[slice(*rows.start[row : row + 2])].tolist() for row in short}
     factors = {factor for _, each in terms for factor in each}
@@ -86,15 +87,15 @@ def _part(problem: Problem, terms: list[int], equations: list[int], columns: Int
     return Problem(
         -free,
         free,
-        products=type(products)(*(place[field[p]] for field in products[:3]), products.coefficient[p]),
-        monomials=type(monomials)(
+        products=Products(place[products.z[p]], place[products.x[p]], place[products.y[p]], products.coefficient[p]),
+        monomials=Monomials(
             place[monomials.z[m]],
             starts(np.diff(monomials.start)[m]),
             place[monomials.column[in_m]],
             monomials.power[in_m],
             monomials.coefficient[m],
         ),
-        quadratics=type(forms)(
+        quadratics=Quadratics(
             place[forms.z[q]],
             starts(np.diff(forms.start)[q]),
             place[forms.x[in_q]],

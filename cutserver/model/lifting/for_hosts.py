@@ -14,6 +14,7 @@ from cutserver.model.lifting.columns import rows_from
 from cutserver.model.lifting.fingerprints import is_same_model
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.lifting.unlifted import Unlifted, as_written
+from cutserver.model.presolve.periods import with_one_period
 from cutserver.model.presolve.presolver import Postsolve, Presolver
 from cutserver.model.program import Program
 from cutserver.model.ranges import ranges_of
@@ -27,6 +28,7 @@ _ROUNDED = (
     "a coefficient was rounded, or a constraint rewritten, in lifting: "
     "cuts and bounds are exact for the lifted problem, and for the model only up to the last digits"
 )
+_ONE_PERIOD = "an angle without bounds, which only sines and cosines hold, was given the range of one period"
 _JUMPS = "the model has a jump, such as floor or if-then-else, so no lifted form has exactly its solutions"
 
 
@@ -55,6 +57,8 @@ def lift(source: bytes | Problem, kind: str, clock: Clock) -> LiftedModel:
     except OverflowError:
         raise InvalidRequest("cannot lift the model: multiplied out, a coefficient is too large") from None
     names = tuple(model.names) if isinstance(source, bytes) else ()
+    if (with_one_period(model).upper != model.upper).any():
+        doubts.append(_ONE_PERIOD)
     return LiftedModel(problem, offset, model.sense < 0, names, (*doubts, *([] if is_kept else [_ROUNDED])))
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from cutserver.model.dag import ONE, Dag, Linear, Vertex, add_into, combine
 from cutserver.model.program import Program
-from cutserver.model.ranges import ranges_of
+from cutserver.model.ranges import Range, ranges_of, scaled
 from cutserver.model.tape import Tape
 
 _MOST_FACTORS, _LONGEST_REST = 8, 3  # of a term; other terms of its row
 _SAME = 1e-12  # relative
-_LARGEST_SCALE = 2.0**20
+_LARGEST_SCALE, _LARGEST_LOGARITHM = 2.0**20, 40.0
 
 
 def has_quotients(program: Program) -> bool:
@@ -124,13 +124,17 @@ class _Holder:
 
     def _factors(self, number: int) -> list[tuple[int, int]]:
         """Each with its power, 1 or −1."""
-        found, waiting = [], [number]
+        found: list[tuple[int, int]] = []
+        waiting = [(number, 1)]
         while waiting:
-            vertex = self._dag.vertices[each := waiting.pop()]
-            if vertex.kind == "product" and len(found) + len(waiting) < _MOST_FACTORS:
-                waiting += vertex.operands
+            each, power = waiting.pop()
+            kind, operands, _, exponent = self._dag.vertices[each]
+            if (kind, exponent) == ("power", -1):
+                waiting.append((operands[0], -power))
+            elif kind == "product" and len(found) + len(waiting) < _MOST_FACTORS:
+                waiting += [(operand, power) for operand in operands]
             else:
-                found.append((vertex.operands[0], -1) if (vertex.kind, vertex.constant) == ("power", -1) else (each, 1))
+                found.append((each, power))
         return found
 
     def _product(self, factors: list[tuple[int, int]], *more: Linear) -> Linear:
@@ -152,51 +156,51 @@ class _Holder:
         return ratio
 
     def _mean_among(self, factors: list[tuple[int, int]]) -> Linear | None:
-        """The product, if it holds k·(a − b)/log(a/b) with a and b positive."""
-        for logarithm in (base for base, power in factors if power == -1):
-            if not (ends := self._ends_of(logarithm)) or min(self._ranges[end][0] for end in ends) < 0:
+        """The product, if it holds k·(a − b)/log(a/b) or its reciprocal, with a and b positive."""
+        for given, sign in factors:
+            terms = self._dag.linear(given)
+            size = max((abs(weight) for each, weight in terms.items() if each != ONE), default=1.0)
+            if not all(each == ONE or self._dag.vertices[each].kind == "log" for each in terms):
                 continue
-            a, b = map(self._dag.linear, ends)
-            difference = combine((1.0, a), (-1.0, b))
+            logarithm = self._dag.sum({each: weight / size for each, weight in terms.items()})
+            if not (ends := self._ends_of(logarithm)) or min(self._range(end)[0] for end in ends) < 0:
+                continue
+            difference = combine((1.0, ends[0]), (-1.0, ends[1]))
             for at, (base, power) in enumerate(factors):
-                if power == 1 and (scale := _ratio_of(self._dag.linear(base), difference)):
+                if power == -sign and (scale := _ratio_of(self._dag.linear(base), difference)):
                     others = factors[:at] + factors[at + 1 :]
-                    others.remove((logarithm, -1))
-                    return self._product(others, self._mean(ends, difference, logarithm), {ONE: scale})
+                    others.remove((given, sign))
+                    mean = self._dag.apply("power", [self._mean(ends, difference, logarithm)], float(power))
+                    return self._product(others, mean, {ONE: (scale / size) ** power})
         return None
 
-    def _ends_of(self, logarithm: int) -> tuple[int, int] | None:
-        """a and b, of log(a/b) or of log a − log b."""
-        vertices, vertex = self._dag.vertices, self._dag.vertices[logarithm]
-        if vertex.kind == "log":
-            parts = self._factors(vertex.operands[0])
-        elif vertex.kind == "sum" and not vertex.constant and all(vertices[e].kind == "log" for e in vertex.operands):
-            parts = [(vertices[e].operands[0], int(w) * (abs(w) == 1)) for e, w in zip(*vertex[1:3], strict=True)]
-        else:
+    def _ends_of(self, logarithm: int) -> tuple[Linear, Linear] | None:
+        """a and b, of log(a/b) or of log a − log b. Either may be a constant."""
+        vertices, terms = self._dag.vertices, self._dag.linear(logarithm)
+        constant, parts = terms.pop(ONE, 0.0), []
+        if abs(constant) > _LARGEST_LOGARITHM or any(abs(weight) != 1 for weight in terms.values()):
             return None
-        parts.sort(key=lambda part: -part[1])
-        if [power for _, power in parts] == [1] and self._program.is_affine(parts[0][0]):
-            return self._over_a_constant(parts[0][0])
-        return (parts[0][0], parts[1][0]) if [power for _, power in parts] == [1, -1] else None
+        scale = math.exp(constant)
+        for each, sign in terms.items():
+            inner = vertices[operand := vertices[each].operands[0]]
+            if inner.kind == "sum" and len(inner.operands) == 1 and not inner.constant and inner.weights[0] > 0:
+                scale, operand = scale * inner.weights[0] ** sign, inner.operands[0]
+            parts += [(base, power * sign) for base, power in self._factors(operand)]
+        above, below = ([self._dag.linear(base) for base, power in parts if power == sign] for sign in (1, -1))
+        if not parts or len(above) > 1 or len(below) > 1:
+            return None
+        return combine((scale, above[0] if above else {ONE: 1.0})), below[0] if below else {ONE: 1.0}
 
-    def _over_a_constant(self, quotient: int) -> tuple[int, int]:
-        """log(a/b) with a fixed b is log(t) for t = a/b, and the mean is a multiple of that of t and 1."""
-        one = self._dag.sum({ONE: 1.0})
-        self._ranges += [(1.0, 1.0)] * (one + 1 - len(self._ranges))
-        self._ranges[one] = 1.0, 1.0
-        return quotient, one
+    def _range(self, linear: Linear) -> Range:
+        spans = [scaled(weight, (1.0, 1.0) if each == ONE else self._ranges[each]) for each, weight in linear.items()]
+        return sum(span[0] for span in spans), sum(span[1] for span in spans)
 
-    def _mean(self, ends: tuple[int, int], difference: Linear, logarithm: int) -> Linear:
-        dag, (a, b), (lows, highs) = (
-            self._dag,
-            map(self._dag.linear, ends),
-            zip(*(self._ranges[e] for e in ends), strict=True),
-        )
-        value = dag.sum(self._product([(logarithm, -1)], difference))
-        mean, is_new = self._variable(value, min(lows), max(highs))
+    def _mean(self, ends: tuple[Linear, Linear], difference: Linear, logarithm: int) -> Linear:
+        dag, (lows, highs) = self._dag, zip(*map(self._range, ends), strict=True)
+        mean, is_new = self._variable(dag.sum(self._product([(logarithm, -1)], difference)), min(lows), max(highs))
         if is_new:
-            average = combine((0.5, a), (0.5, b))
-            geometric = dag.apply("product", [dag.apply("power", [end], 0.5) for end in (a, b)])
+            average = combine((0.5, ends[0]), (0.5, ends[1]))
+            geometric = dag.apply("product", [dag.apply("power", [end], 0.5) for end in ends])
             self._require(combine((1.0, mean), (-2 / 3, geometric), (-1 / 3, average)), -math.inf, 0.0)
             self._require(combine((1.0, mean), (-1.0, geometric)), 0.0, math.inf)
             self._require(combine((1.0, self._product([(logarithm, 1)], mean)), (-1.0, difference)), 0.0, 0.0)

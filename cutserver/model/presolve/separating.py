@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from cutserver.arrays import Flags
+from cutserver.arrays import Flags, Floats
 from cutserver.model.dag import ONE, Dag, Linear, add_into
 from cutserver.model.diagonal import LARGEST, extract_diagonal
 from cutserver.model.lifting.columns import rows_from
@@ -19,6 +19,7 @@ from cutserver.model.program import Program
 from cutserver.model.switches import find_switches
 
 _FEWEST = 3  # switched variables in a form
+_LOPSIDED, _CLOSE = 1e6, 1e-3
 
 
 def switched_variables(program: Program) -> Flags:
@@ -98,14 +99,27 @@ def _rewritten(program: Program, root: int, side: float, switched: Flags, sums: 
             matrix[at] += weight * np.outer(list(linears[a].values()), list(linears[b].values()))
     matrix += matrix.T
     side = math.copysign(1.0, matrix[0, 0]) if math.isnan(side) else side
-    if (diagonal := extract_diagonal(side * matrix[:-1, :-1], is_switched)) is None:
+    form = side * matrix[:-1, :-1]
+    if (diagonal := extract_diagonal(form, is_switched)) is None or _would_cancel(side * matrix):
         return root
     add_into(terms, dict(zip(held, np.append(2 * matrix[-1, :-1], matrix[-1, -1]).tolist(), strict=True)))
     add_into(terms, {dag.power(variable, 2): d for variable, d in zip(held, diagonal.tolist(), strict=False)}, side)
-    values, vectors = np.linalg.eigh(side * matrix[:-1, :-1] - np.diag(diagonal))
-    for column in (vectors * np.sqrt(values.clip(0.0))).T[values > 0]:
+    unit = np.sqrt(np.diag(form))
+    values, vectors = np.linalg.eigh((form - np.diag(diagonal)) / np.outer(unit, unit))
+    for column in (unit[:, None] * vectors * np.sqrt(values.clip(0.0))).T[values > 0]:
         add_into(terms, _square(dag, held, column, sums), side)
     return dag.sum(terms)
+
+
+def _would_cancel(matrix: Floats) -> bool:
+    """Whether its least value is a small difference of large terms once multiplied out, as for a close fit.
+
+    The last row and column are those of the constant. Variables of very different sizes have the same effect.
+    """
+    sizes, constant, slope = np.diag(matrix)[:-1], matrix[-1, -1], matrix[-1, :-1]
+    if sizes.max() > _LOPSIDED * sizes.min():
+        return True
+    return bool(constant > 0 and abs(constant - slope @ np.linalg.solve(matrix[:-1, :-1], slope)) < _CLOSE * constant)
 
 
 def _square(dag: Dag, variables: list[int], weights: np.ndarray, sums: set[int]) -> Linear:

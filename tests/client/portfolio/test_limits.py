@@ -13,9 +13,9 @@ import pytest
 
 from cutclient import Model, connect, sin, solve, total
 from cutclient.modelling.convert import program_of
-from cutclient.portfolio.solvers import tree
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.watchdog import Overrun, Watchdog, is_overrunning
+from cutclient.portfolio.workers import tree
 from cutserver.clock import Clock
 from cutserver.highs import iterations_of, new_highs, optimise
 from cutserver.model.dag import Dag

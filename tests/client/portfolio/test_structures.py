@@ -13,6 +13,8 @@ from cutclient.modelling.convert import program_of
 from cutclient.modelling.to_scip import to_scip
 from cutclient.scip import strengthen
 from cutserver.clock import Clock
+from cutserver.model.presolve.presolver import Presolver
+from cutserver.model.presolve.separating import with_diagonals_apart
 from examples import portfolio
 
 SOLVERS = ["scip", "bnb", "scip-conshdlr"]
@@ -23,10 +25,11 @@ def assert_proves(model, solver, service, value):
     assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(value, rel=2e-4, abs=1e-5))
 
 
-def regression(size=9, kept=3):
+def regression(size=9, kept=3, unit=1.0):
     """Least squares with a limit on the coefficients that are not 0, and its least value by enumeration."""
     random, model = np.random.default_rng(1), Model()
     data, target = random.normal(size=(30, size)), random.normal(size=30)
+    data[:, 0] *= unit
     x, used = model.variable("x", -3, 3, shape=size), model.variable("used", 0, 1, integer=True, shape=size)
     model.add([x <= 3 * used, x >= -3 * used, total(used) <= kept])
     model.maximize(7 - total((data @ x - target) ** 2))
@@ -129,3 +132,37 @@ def test_a_solve_without_a_bound_names_the_variable_that_needs_one(embedded):
     model.minimize(flow * sin(flow) + flow * other - other * cos(other))
     outcome = solve(model, server=embedded, time_limit=2)
     assert outcome.bound is None and "'flow' is in a nonlinear term, and needs an upper bound" in outcome.reason
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("shares", [(0.99999, 0.00001), (2 / 3, 0.333333333333)])
+def test_a_balance_that_repeats_others_but_for_rounding_fixes_nothing(embedded, solver, shares):
+    model = Model()
+    (a, kept, purged), b = model.variable("flow", 0, 9, shape=3), model.variable("b", 1, 9)
+    share = model.variable("share", 0, 1)
+    model.add([kept == shares[0] * a, kept + purged == a, purged == shares[1] * a, share == a / (a + b)])
+    model.maximize(share)
+    assert_proves(model, solver, embedded, 0.9)
+
+
+@pytest.mark.parametrize("unit", [1.0, 300.0, 1e8])
+def test_splitting_a_diagonal_off_keeps_the_objective_whatever_the_units(unit):
+    program = Presolver(program_of(regression(unit=unit)[0])).core.program
+    apart, sums = with_diagonals_apart(program)
+    x = np.random.default_rng(0).random(len(program.lower)) / np.append(unit, np.ones(len(program.lower) - 1))
+    assert (bool(sums), apart.tape.values(x)[0]) == (unit < 1e3, pytest.approx(program.tape.values(x)[0], rel=1e-12))
+
+
+@pytest.mark.parametrize(
+    "area",
+    [
+        lambda a, log: 300 / ((a - 30) / log(a / 30)),
+        lambda a, log: 300 * (log(a) - np.log(30)) / (a - 30),
+        lambda a, log: 300 * log(30 / a) / (30 - a),
+    ],
+)
+def test_the_reciprocal_of_a_logarithmic_mean_with_a_fixed_end(embedded, area):
+    model, grid = Model(), np.linspace(5, 60, 10_001)
+    end = model.variable("end", 5, 60)
+    model.minimize(area(end, log) + 0.5 * end)
+    assert_proves(model, "scip", embedded, np.nanmin(area(grid, np.log) + 0.5 * grid))

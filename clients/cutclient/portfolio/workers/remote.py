@@ -58,8 +58,7 @@ class RemoteWorker:
             while True:
                 effort = float(np.clip(_GROWTH * state.clock.work, least, _MOST_EFFORT))
                 start, cutoff = view.start(is_new=False), view.cutoff - lifted.offset
-                is_from_the_best = start.best is not None and (proves or not warm_start)
-                x = start.best if is_from_the_best else start.point
+                x = start.best if start.best is not None and (proves or not warm_start) else start.point
                 point = np.nan_to_num(lifted.complete(x), posinf=0.0, neginf=0.0)
                 # Naming a family that gives no bound keeps the bounders out of the heuristics' call.
                 families = () if proves else (Family.MCCORMICK,)
