@@ -7,15 +7,13 @@
     host                                    examples/host.py, through a loopback server; it takes without=STEP
     maingo                                  MAiNGO, if maingopy is installed. It takes no limit below 10 s
 
-All but `bnb`, `scip-conshdlr` and `maingo` take seed=N, SCIP's random seed.
+All but `host` and `maingo` take seed=N.
 """
 
 import math
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import grpc
 
@@ -23,14 +21,10 @@ from benchmarks.judge import read_with_scip
 from benchmarks.peers import by_maingo
 from cutclient import Outcome, Service, solve
 from cutclient.libscip.library import handle
-from cutclient.modelling.to_scip import to_scip
-from cutclient.portfolio.solvers import scip
 from cutclient.scip import strengthen
 from cutclient.scip.shape import shape_of
 from cutclient.scip.tuning import Tuning, wanted_for
 from cutserver.arrays import as_bound
-from cutserver.clock import Clock
-from cutserver.model.program import Program
 from examples import host
 
 UNREADABLE = "unreadable"
@@ -41,7 +35,7 @@ _SEED = "randomization/randomseedshift"
 
 def contend(contender: str, path: Path, time_limit: float, service: Service) -> Outcome:
     name, *pairs = contender.split()
-    settings = dict(pair.split("=", 1) for pair in pairs)
+    settings: dict[str, Any] = dict(pair.split("=", 1) for pair in pairs)
     if name == "maingo":
         return by_maingo(path, time_limit, _GAP) or Outcome(UNREADABLE, seconds=time_limit)
     if name == "host":
@@ -49,8 +43,8 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
     if name in ("pyscipopt", "strengthen", "settings"):
         return _with_pyscipopt(name, path, time_limit, service, **settings)
     settings |= {name: float(value) for name, value in settings.items() if name.endswith("gap")}
-    with mock.patch.object(scip, "to_scip", partial(_seeded, int(settings.pop("seed", 0)))):
-        return solve(path, name, server=service, time_limit=time_limit, **settings)
+    settings["seed"] = int(settings.get("seed", 0))
+    return solve(path, name, server=service, time_limit=time_limit, **settings)
 
 
 def _by_the_example(path: Path, limit: float, service: Any, without: str = "") -> Outcome:
@@ -68,13 +62,6 @@ def _by_the_example(path: Path, limit: float, service: Any, without: str = "") -
     if solver.solution:
         outcome.solution = dict(zip(solver.lifted.names, solver.solution, strict=False))
     return outcome
-
-
-def _seeded(seed: int, program: Program, clock: Clock, whole: set[int]) -> tuple[Any, ...]:
-    """`solve` has no setting for SCIP's seed."""
-    model, *rest = to_scip(program, clock, whole)
-    model.setParam(_SEED, seed)
-    return model, *rest
 
 
 def _with_pyscipopt(

@@ -32,8 +32,8 @@ class Start(NamedTuple):
 class Tools:
     """What the heuristics of one program share. The program has only core functions, and no logic."""
 
-    def __init__(self, program: Program, clock: Clock) -> None:
-        self.program, self.clock, self.random = program, clock, np.random.default_rng(0)
+    def __init__(self, program: Program, clock: Clock, seed: int = 0) -> None:
+        self.program, self.clock, self.random = program, clock, np.random.default_rng(seed)
         self.nlp = LocalSolver(program, clock)
         self._relaxation: Floats | None = None
         self._next_try = 0.0

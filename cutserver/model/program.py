@@ -61,6 +61,21 @@ class Program:
     indicators: list[Indicator] = field(default_factory=list)
     semicontinuous: list[SemiContinuous] = field(default_factory=list)
     start: Floats | None = None  # a point that the model's author suggests
+    row_names: list[str] = field(default_factory=list)  # of a model as it was written; empty where it gives none
+
+    @cached_property
+    def constraint_names(self) -> list[str]:
+        """All distinct. One that has no name, or an earlier one's, is called c0, c1 and so on by its place."""
+        given = [*self.row_names, *[""] * len(self.bodies)][: len(self.bodies)]
+        taken, names = set(given), {}
+        for at, name in enumerate(given):
+            if not name or name in names:
+                name = f"c{at}"
+                while name in taken:
+                    name += "_"
+                taken.add(name)
+            names[name] = at
+        return list(names)
 
     @property
     def roots(self) -> list[int]:

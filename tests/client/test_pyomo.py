@@ -8,7 +8,9 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pyomo.environ as pe
+import pyomo.kernel as pk
 import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.gdp import Disjunction
 
 import cutclient.pyomo  # noqa: F401
@@ -79,6 +81,61 @@ def test_the_direct_route_follows_pyomos_habits(capsys):
         solver.solve(model, options={"colour": 1})
 
 
+def rectangle():
+    """Its optimum is 4 at (2, 1), and the dual of its area is 1."""
+    model = pe.ConcreteModel()
+    x, y = model.x, model.y = pe.Var(bounds=(0, 4)), pe.Var(bounds=(0, 4))
+    model.area, model.cost = pe.Constraint(expr=x * y >= 2), pe.Objective(expr=x + 2 * y)
+    return model
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_duals_reach_the_suffix_and_an_option_with_a_slash_reaches_scip(solver, sense):
+    model = rectangle()
+    model.cost.set_value(sense * model.cost.expr)
+    model.cost.sense, model.dual = sense, pe.Suffix(direction=pe.Suffix.IMPORT)
+    results = solver.solve(model, options={"numerics/feastol": 1e-8, "seed": 3})
+    assert (model.dual[model.area], results.problem.number_of_variables) == (pytest.approx(sense, abs=1e-3), 2)
+
+
+def test_a_conflict_and_the_logfile_have_pyomos_names(tmp_path):
+    model = rectangle()
+    model.short, model.idle = pe.Constraint(expr=model.x <= 0.4), pe.Constraint(expr=model.x + model.y <= 9)
+    results = pe.SolverFactory("cutserver").solve(model, options={"explain": True}, logfile=tmp_path / "log")
+    assert results.solver.conflict == {"constraints": ["area", "short"], "bounds": ["y"], "irreducible": True}
+    assert "conflict: area + short + the bounds of y" in (tmp_path / "log").read_text()
+
+
+def test_the_newer_interface():
+    model, solver = rectangle(), NewFactory("cutserver")
+    results = solver.solve(model, rel_gap=1e-6, time_limit=60)
+    assert (results.incumbent_objective, results.objective_bound, model.x.value) == pytest.approx((4, 4, 2), abs=1e-2)
+    assert results.solution_loader.get_duals() == pytest.approx({model.area: 1}, abs=1e-3)
+    model.x.setub(0.4)
+    results = solver.solve(model, load_solutions=False, raise_exception_on_nonoptimal_result=False)
+    assert results.termination_condition.name == "provenInfeasible"
+
+
+def test_a_kernel_model():
+    model = pk.block()
+    x, y = model.x, model.y = pk.variable(lb=0, ub=4), pk.variable(lb=0, ub=4)
+    model.area, model.cost = pk.constraint(x * y >= 2), pk.objective(x + 2 * y)
+    pe.SolverFactory("cutserver").solve(model)
+    assert (x.value, y.value) == pytest.approx((2, 1), abs=0.03)
+
+
+@pytest.mark.parametrize("way", ["gdp.mbigm", "gdpopt.loa", "gdpopt.enumerate"])
+def test_it_serves_as_a_sub_solver(way):
+    model = rectangle()
+    model.either = Disjunction(expr=[[model.x <= 0.9], [model.x >= 3]])
+    if way == "gdp.mbigm":
+        pe.TransformationFactory(way).apply_to(model, solver=pe.SolverFactory("cutserver"))
+        pe.SolverFactory("cutserver").solve(model)
+    else:
+        pe.SolverFactory(way).solve(model, mip_solver="cutserver", nlp_solver="cutserver", minlp_solver="cutserver")
+    assert pe.value(model.cost) == pytest.approx(3 + 4 / 3, abs=1e-3)
+
+
 def test_the_command_reads_options_from_its_variable_and_names_an_unknown_one(tmp_path):
     pooling().write(str(tmp_path / "a b.nl"))
 
@@ -87,7 +144,7 @@ def test_the_command_reads_options_from_its_variable_and_names_an_unknown_one(tm
         return subprocess.run(command, env=os.environ | {"cutclient_options": options}, capture_output=True, text=True)
 
     assert run("solver=bnb node_limit 0").returncode == 0
-    assert (tmp_path / "a b.sol").read_text().endswith("objno 0 401\n")
+    assert (tmp_path / "a b.sol").read_text().endswith("objno 0 474\n")
     refused = run("", "colour=red")
     assert (refused.returncode, "'colour' is unknown" in refused.stderr) == (2, True)
 

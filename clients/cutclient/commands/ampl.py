@@ -2,21 +2,31 @@
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 from cutclient.commands.shared import require_writable
 from cutclient.errors import ModelError
 from cutclient.libscip.redirect import redirected
-from cutclient.portfolio.keywords import solve_with, summary
-from cutclient.portfolio.outcome import Outcome
+from cutclient.portfolio.keywords import KINDS, solve_with
+from cutclient.portfolio.log import Log
+from cutclient.portfolio.outcome import Outcome, summary
 from cutserver import __version__
 from cutserver.model.reading.files import read_bytes
 from cutserver.model.reading.nl import read_header
 from cutserver.model.reading.nl_sources import HEADER_LINES
 from cutserver.text import printable
 
-_CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300, "time_limit": 400, "node_limit": 401, "interrupted": 402}
-_UNPROVED, _FAILURE = 403, 500  # for `unresolved`, with and without a solution
+# As in AMPL's solver library, ampl/mp: with a solution, and without one.
+_CODES = {
+    "optimal": (0, 0),
+    "infeasible": (200, 200),
+    "unbounded": (300, 300),
+    "interrupted": (401, 471),
+    "time_limit": (402, 472),
+    "node_limit": (404, 474),
+    "unresolved": (400, 500),
+}
 _HAS_TOLERANCE = 3  # as the second option: the header's first line ends in a number that the .sol file repeats
 _PAIR = re.compile(r"""\s*([^\s=]+)(?:\s*=\s*|\s+)("[^"]*"|'[^']*'|\S+)""")
 
@@ -46,10 +56,17 @@ def _sol_text(model: Path, outcome: Outcome, message: str) -> str:
     values = list((outcome.solution or {}).values())[: header.variables]
     has_tolerance = header.options[1:2] == [_HAS_TOLERANCE]
     numbers: list[object] = [len(header.options) + 2 * has_tolerance, *header.options]
-    numbers += [header.constraints, 0, header.variables, len(values)]  # no dual values
+    duals = list((outcome.duals or {}).values())[: header.constraints]
+    numbers += [header.constraints, len(duals), header.variables, len(values)]
     numbers += [lines[0].partition("#")[0].split()[-1]] if has_tolerance else []
-    code = _CODES.get(outcome.status, _UNPROVED if outcome.solution else _FAILURE)
-    return "\n".join([message, "", "Options", *map(str, numbers), *map(repr, values), f"objno 0 {code}", ""])
+    code = _CODES[outcome.status][outcome.solution is None]
+    return "\n".join([message, "", "Options", *map(str, numbers), *map(repr, duals + values), f"objno 0 {code}", ""])
+
+
+def options() -> str:
+    """For `cutclient -=`."""
+    lines = [*KINDS, "outlev: 1 for the log", "any parameter of SCIP's, such as numerics/feastol"]
+    return "\n".join(["cutclient options, as key=value; `cutclient solve --help` explains each:", *lines])
 
 
 def run(arguments: list[str]) -> None:
@@ -60,8 +77,11 @@ def run(arguments: list[str]) -> None:
     stub = stub.removesuffix(".nl")
     model, answer = Path(f"{stub}.nl"), Path(f"{stub}.sol")
     require_writable(answer)
-    with redirected(1, 2):  # SCIP's LP solver can print there.
-        outcome = solve_with(model, _given(rest))
+    keywords = _given(rest)
+    is_logged = keywords.pop("outlev", "0") != "0"
+    # SCIP's LP solver can print to standard output, which is the log's.
+    with open(os.dup(1), "w", encoding="utf-8") as output, redirected(1, 2):
+        outcome = solve_with(model, keywords, Log(partial(print, file=output, flush=True)) if is_logged else None)
     message = printable(f"cutclient {__version__}: {summary(outcome)}")
     answer.write_text(_sol_text(model, outcome, message), encoding="utf-8")
     print(message)

@@ -39,6 +39,10 @@ def main() -> None:
     try:
         if sys.argv[1:] in (["-v"], ["--version"]):
             print(f"cutclient {__version__}")
+        elif sys.argv[1:] == ["-="]:
+            from cutclient.commands import ampl
+
+            print(ampl.options())
         elif "-AMPL" in sys.argv:
             from cutclient.commands import ampl
 

@@ -4,10 +4,9 @@ import json
 import math
 import os
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +18,6 @@ from cutserver.text import printable
 
 if TYPE_CHECKING:
     from cutclient.portfolio.outcome import Outcome
-    from cutclient.portfolio.state import Progress
 
 _SHOWN_VALUES = 20
 _SLOW_TO_FREE = 100_000  # vertices
@@ -42,6 +40,20 @@ def solve(
         typer.Option(metavar="G", help="Or at |objective - bound| <= G. Default: 1e-6, or less for a small objective."),
     ] = None,
     gap: Annotated[float | None, typer.Option(metavar="G", help="Both gaps at once.")] = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this .sol file, whole or partial.")
+    ] = None,
+    cutoff: Annotated[float | None, typer.Option(metavar="V", help="The worst objective of interest.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of every random choice.")] = 0,
+    scip: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of SCIP's; repeat it for more.")
+    ] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="If it is infeasible, find a small conflict.")] = False,
+    duals: Annotated[bool, typer.Option("--duals", help="Report the constraints' multipliers too.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Write no log to standard error.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the solution and the bound over time.")
+    ] = None,
     as_json: shared.AsJson = False,
     write_solution: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the solution in SCIP's .sol format.")
@@ -75,13 +87,20 @@ def solve(
     from cutclient.connection.recording import Recorder
     from cutclient.connection.starting import LazyService
     from cutclient.libscip.redirect import redirected
+    from cutclient.plot import progress
+    from cutclient.plot.figure import check_drawable
+    from cutclient.portfolio.log import Log
     from cutclient.portfolio.solve import Job
     from cutclient.portfolio.watchdog import is_overrunning
 
-    for output in filter(None, (write_solution, record)):
+    for output in filter(None, (write_solution, record, plot)):
         if output.resolve() in (file.resolve(), debug_solution and debug_solution.resolve()):
             raise ModelError(f"{output} is an input of this solve; choose another name to write to")
-    shared.require_writable(write_solution, record)
+    shared.require_writable(write_solution, record, plot)
+    if plot:
+        check_drawable(plot)
+    if malformed := [each for each in scip or () if "=" not in each]:
+        raise ModelError(f"--scip is {malformed[0]!r}: write NAME=VALUE")
     job = Job(
         file,
         solver,
@@ -95,22 +114,31 @@ def solve(
         grouping=grouping,
         reduced=reduced,
         estimators=estimators,
+        start=solution_file.read_solution(start) if start else None,
+        cutoff=cutoff,
+        seed=seed,
+        scip=dict(each.split("=", 1) for each in scip or ()),
+        explain=explain,
         debug_solution=solution_file.read_solution(debug_solution) if debug_solution else None,
     )
     with ExitStack() as stack:
 
-        def recorded(service: Service) -> Service:
-            return stack.enter_context(Recorder(service, record)) if record else service
+        def recorded(inner: Service) -> Service:
+            return stack.enter_context(Recorder(inner, record)) if record else inner
 
-        start = LazyService(None, recorded)
+        service = LazyService(None, recorded)
         if solver != "scip-alone" and server:
             security = shared.security(token_file, tls, tls_ca, tls_cert, tls_key)
-            start = LazyService(recorded(stack.enter_context(connect(server, timeout=job.timeout, **security))))
+            service = LazyService(recorded(stack.enter_context(connect(server, timeout=job.timeout, **security))))
         elif solver != "scip-alone" and record:
-            start.poll()  # An easy model would never load the engine, and so leave no recording.
+            service.poll()  # An easy model would never load the engine, and so leave no recording.
         stack.enter_context(redirected(1, 2))  # SCIP's LP solver can print there.
-        outcome = job.run(start, stack.enter_context(_live_progress()))
-    print(json.dumps(asdict(outcome), allow_nan=False) if as_json else _describe(outcome))
+        log = Log(None if quiet else partial(print, file=sys.stderr, flush=True))
+        outcome = job.run(service, None, log if plot or not quiet else None)
+    more = {"duals": outcome.duals} if duals else {}
+    print(json.dumps(asdict(outcome) | more, allow_nan=False) if as_json else _describe(outcome, duals))
+    if plot:
+        progress.draw(log.marks, plot)
     if write_solution:
         solution_file.write_solution(outcome, write_solution)
     if is_overrunning() or (job.program and len(job.program.dag.vertices) > _SLOW_TO_FREE):
@@ -118,41 +146,19 @@ def solve(
         os._exit(0)  # Everything is written and closed, and SCIP would take seconds to return, or to free its model.
 
 
-@contextmanager
-def _live_progress() -> Iterator["Progress"]:
-    """One line on standard error: redrawn on a terminal, and otherwise written every few seconds."""
-    from rich.console import Console
-    from rich.live import Live
-
-    console, began = Console(stderr=True, markup=False, highlight=False), time.monotonic()
-    pause = 0.1 if console.is_terminal else 5.0
-    due = began + pause
-    with Live("", console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
-
-        def show(nodes: int, objective: float, bound: float, cuts: int) -> None:
-            nonlocal due
-            if (now := time.monotonic()) >= due:
-                due, gap = now + pause, abs(objective - bound) / max(abs(objective), abs(bound), 1e-300)
-                line = f"{now - began:6.1f} s  {nodes:,} nodes  {cuts:,} cuts  best {objective:.8g}  bound {bound:.8g}"
-                line += f"  gap {gap:.2%}" if math.isfinite(gap) else ""
-                if console.is_terminal:
-                    live.update(line, refresh=True)
-                else:
-                    console.print(line, soft_wrap=True)
-
-        yield show
-
-
-def _describe(outcome: "Outcome") -> str:
+def _describe(outcome: "Outcome", has_duals: bool) -> str:
     lines = [("status", outcome.status + (f": {outcome.reason}" if outcome.reason else ""))]
     numbers = {"objective": outcome.objective, "bound": outcome.bound, "root bound": outcome.root_bound}
     lines += [(name, f"{value:.10g}") for name, value in numbers.items() if value is not None]
     lines += [("nodes", f"{outcome.nodes}"), ("seconds", f"{outcome.seconds:.2f}")]
     lines.append(("cuts", ", ".join(f"{count} {family}" for family, count in outcome.cuts.items()) or "none"))
-    values = [f"{name} = {value:.10g}" for name, value in (outcome.solution or {}).items() if value]
-    if len(values) > _SHOWN_VALUES:
-        values[_SHOWN_VALUES:] = [
-            f"and {len(values) - _SHOWN_VALUES} more that are not 0; see --json or --write-solution"
-        ]
-    lines += [("" if at else "solution", value) for at, value in enumerate(values)]
+    if conflict := outcome.conflict:
+        members = [*conflict.constraints, *(f"the bounds of {name}" for name in conflict.bounds)]
+        members += [] if conflict.irreducible else ["some of which may not be needed"]
+        lines += [("" if at else "conflict", member) for at, member in enumerate(members)]
+    for title, table in (("solution", outcome.solution), ("duals", outcome.duals if has_duals else None)):
+        values = [f"{name} = {value:.10g}" for name, value in (table or {}).items() if value]
+        if len(values) > _SHOWN_VALUES:
+            values[_SHOWN_VALUES:] = [f"and {len(values) - _SHOWN_VALUES} more that are not 0; see --json"]
+        lines += [("" if at else title, value) for at, value in enumerate(values)]
     return "\n".join(f"{name:<11}{printable(text)}" for name, text in lines)

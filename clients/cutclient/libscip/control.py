@@ -27,6 +27,10 @@ def is_fixed(scip: int, name: str) -> bool:
     return bool(library().SCIPparamIsFixed(library().SCIPgetParam(scip, name.encode())))
 
 
+def fix(scip: int, name: str) -> None:
+    library().SCIPparamSetFixed(library().SCIPgetParam(scip, name.encode()), True)
+
+
 def pressed_ctrl_c(scip: int) -> bool:
     """While SCIP solves, its own handler takes the signal, and Python's never sees it. Any thread may ask."""
     return bool(library().SCIPpressedCtrlC(scip))

@@ -75,6 +75,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the argum
     "SCIPgetParam": (_P, _P, _TEXT),
     "SCIPparamIsDefault": (_BOOL, _P),
     "SCIPparamIsFixed": (_BOOL, _P),
+    "SCIPparamSetFixed": (None, _P, _BOOL),
     "SCIPfindSepa": (_P, _P, _TEXT),
     "SCIPsetSepaCopy": (_CODE, _P, _P, _P),
     "SCIPstopSolvingTime": (_CODE, _P),

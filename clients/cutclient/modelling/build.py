@@ -17,6 +17,7 @@ class Model:
         self.variables: list[Variable] = []
         self._names: set[str] = set()
         self._constraints: list[Constraint] = []
+        self._row_names: dict[str, int] = {}  # and their places
         self._ordered_sets: list[tuple[int, list[Variable]]] = []
         self._indicators: list[tuple[Variable, bool, Constraint]] = []
         self._semicontinuous: list[Variable] = []
@@ -50,9 +51,18 @@ class Model:
         ]
         return array(made).reshape(full)
 
-    def add(self, constraint: Any) -> None:
-        """Add a constraint such as `x * y <= 4`, or an array or a list of them."""
-        self._constraints += list(_constraints_in(constraint))
+    def add(self, constraint: Any, name: str = "") -> None:
+        """Add a constraint such as `x * y <= 4`, or an array or a list of them, which are named like c[0,1]."""
+        listed, names = list(_constraints_in(constraint)), [name]
+        if name and not isinstance(constraint, Constraint | bool | np.bool_):
+            is_array = isinstance(constraint, np.ndarray) and constraint.size == len(listed)
+            names = [
+                f"{name}[{','.join(map(str, at))}]" for at in np.ndindex(constraint.shape if is_array else len(listed))
+            ]
+        if name and (repeated := self._row_names.keys() & names):
+            raise ModelError(f"two constraints are named {min(repeated)!r}")
+        self._row_names |= {each: len(self._constraints) + at for at, each in enumerate(names[: len(listed)]) if name}
+        self._constraints += listed
 
     def add_sos(self, variables: Iterable[Variable], order: int = 1) -> None:
         """Let at most one of the variables be other than 0 or, with the order 2, at most two neighbours."""

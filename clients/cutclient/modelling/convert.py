@@ -31,6 +31,8 @@ def program_of(model: Model) -> Program:
         np.array([as_bound(constraint.lower) for constraint in constraints], float),
         np.array([as_bound(constraint.upper) for constraint in constraints], float),
     )
+    by_place = {at: name for name, at in model._row_names.items()}
+    program.row_names = [by_place.get(at, "") for at in range(len(bodies))] if by_place else []
     for order, members in model._ordered_sets:
         program.ordered_sets.append(OrderedSet(order, tuple(_absorb(dag, members, variables))))
     for switch, value, constraint in model._indicators:
@@ -53,6 +55,7 @@ def model_of(program: Program) -> Model:
     model.objective, model._sense = done[program.objective] * program.sense, program.sense
     for body, least, most in zip(program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True):
         model.add(Constraint(done[body], least, most))
+    model._row_names = {name: at for at, name in enumerate(program.row_names) if name}
     for order, members in program.ordered_sets:
         model.add_sos([model.variables[member] for member in members], order)
     for switch, value, body, least, most in program.indicators:

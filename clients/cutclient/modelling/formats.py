@@ -44,7 +44,10 @@ def read_program(path: Path, clock: Clock) -> Program:
     content = decoded(data, kind, path)
     try:
         if kind in OWN_FORMATS or isinstance(content, bytes):
-            return read_decoded(content, kind, _names_beside(plain) if kind == "nl" else None, clock).checked()
+            program = read_decoded(content, kind, _names_beside(plain, ".col") if kind == "nl" else None, clock)
+            if kind == "nl":  # The .row file goes on with the objectives.
+                program.row_names = (_names_beside(plain, ".row") or [])[: len(program.bodies)]
+            return program.checked()
         from cutclient.modelling.through_scip import read_through_scip
 
         return with_checked_names(read_through_scip(content, kind, clock)).checked()
@@ -52,8 +55,8 @@ def read_program(path: Path, clock: Clock) -> Program:
         raise ModelError(f"cannot read {path}: {error}") from None
 
 
-def _names_beside(path: Path) -> list[str] | None:
-    for suffix in (".col", ".COL", ".col.gz"):
+def _names_beside(path: Path, kind: str) -> list[str] | None:
+    for suffix in (kind, kind.upper(), f"{kind}.gz"):
         if path.with_suffix(suffix).is_file():
             return read_text(path.with_suffix(suffix)).rstrip("\n").split("\n")
     return None

@@ -14,7 +14,11 @@ def new_figure(width: float, height: float) -> Any:
     return Figure((width, height), dpi=110, layout="constrained")
 
 
-def save(figure: Any, path: Path) -> None:
-    if path.suffix.lower().removeprefix(".") not in figure.canvas.get_supported_filetypes():
+def check_drawable(path: Path) -> None:
+    if path.suffix.lower().removeprefix(".") not in new_figure(1, 1).canvas.get_supported_filetypes():
         raise ModelError(f"cannot write {path}: the name must end in .png, .svg or .pdf")
+
+
+def save(figure: Any, path: Path) -> None:
+    check_drawable(path)
     figure.savefig(path)

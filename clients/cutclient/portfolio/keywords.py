@@ -7,9 +7,10 @@ from typing import Any
 from cutclient.connection.connect import connect
 from cutclient.connection.starting import LazyService
 from cutclient.errors import ModelError
+from cutclient.portfolio.log import Log
 from cutclient.portfolio.outcome import Outcome
+from cutclient.portfolio.settings import nearest
 from cutclient.portfolio.solve import Job
-from cutclient.portfolio.state import Progress
 from cutserver.model.reading.files import read_text
 
 
@@ -32,6 +33,9 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "grouping": str,
     "reduced": _truth,
     "estimators": str,
+    "cutoff": float,
+    "seed": int,
+    "explain": _truth,
 }
 _SECURITY: dict[str, Callable[[Any], Any]] = {
     "token_file": Path,
@@ -40,39 +44,36 @@ _SECURITY: dict[str, Callable[[Any], Any]] = {
     "tls_cert": Path,
     "tls_key": Path,
 }
-_KINDS = {"solver": str, "server": str, **_SETTINGS, **_SECURITY}
+KINDS = {"solver": str, "server": str, **_SETTINGS, **_SECURITY}
 # Pyomo keeps the option `solver` for itself when it calls an AMPL solver, hence `method`.
 _ALIASES = {"method": "solver", "timelimit": "time_limit", "nodelimit": "node_limit"}
 
 
 def _parsed(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    parsed = {}
+    parsed: dict[str, Any] = {"scip": {key: value for key, value in keywords.items() if "/" in key}}
     for key, value in keywords.items():
+        if "/" in key:
+            continue
         name = _ALIASES.get(key, key.replace("-", "_"))
-        if name not in _KINDS:
-            raise ModelError(f"the option {key!r} is unknown: choose from {', '.join(_KINDS)}")
+        if name not in KINDS:
+            raise ModelError(
+                f"the option {key!r} is unknown{nearest(name, KINDS) or ': choose from ' + ', '.join(KINDS)}"
+            )
         try:
-            parsed[name] = _KINDS[name](value)
+            parsed[name] = KINDS[name](value)
         except (KeyError, TypeError, ValueError):
             raise ModelError(f"the option {key} cannot be {value!r}") from None
     return parsed
 
 
-def solve_with(path: Path, keywords: Mapping[str, Any], progress: Progress | None = None) -> Outcome:
+def solve_with(path: Path, keywords: Mapping[str, Any], log: Log | None = None) -> Outcome:
     options = _parsed(keywords)
     solver, server = options.get("solver", "scip"), options.get("server")
-    job = Job(path, solver, **{name: options[name] for name in _SETTINGS if name in options})
+    job = Job(path, solver, **{name: options[name] for name in (*_SETTINGS, "scip") if name in options})
     if not server or solver == "scip-alone":
-        return job.run(LazyService(None), progress)
+        return job.run(LazyService(None), None, log)
     security = {name: options[name] for name in _SECURITY if name in options}
     if token_file := security.pop("token_file", None):
         security["token"] = read_text(token_file).strip()
     with connect(server, timeout=job.timeout, **security) as service:
-        return job.run(LazyService(service), progress)
-
-
-def summary(outcome: Outcome) -> str:
-    parts = [outcome.status.replace("_", " ") + (f" ({outcome.reason})" if outcome.reason else "")]
-    numbers = {"objective": outcome.objective, "bound": outcome.bound}
-    parts += [f"{name} {value:.10g}" for name, value in numbers.items() if value is not None]
-    return ", ".join([*parts, f"{outcome.nodes} nodes", f"{outcome.seconds:.2f} s"])
+        return job.run(LazyService(service), None, log)

@@ -55,5 +55,5 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
     if solver == "scip-alone":
         return workers
     has_bounders = settings.allows_bounders and solver != "scip-conshdlr"
-    others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True, start=start)
+    others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True, start=start, seed=settings.seed)
     return workers + others

@@ -3,14 +3,18 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cutclient.modelling.expression import Variable
 from cutclient.portfolio.state import SharedState, Status
+from cutserver.arrays import Floats
+from cutserver.model.program import Program
 from cutserver.model.unbounded_terms import why_no_bound
 
+_MOST_SOLUTIONS = 10
 _AT_A_JUMP = "the bound is approached only at a jump, and no solution reaches it"
 
 
@@ -21,6 +25,15 @@ class Values(dict[str, float]):
         if isinstance(key, np.ndarray | list | tuple):
             return np.array([self[each] for each in key], float)
         return super().__getitem__(key.name if isinstance(key, Variable) else key)
+
+
+@dataclass
+class Conflict:
+    """Constraints, and the bounds of variables, that are proved infeasible together."""
+
+    constraints: list[str]
+    bounds: list[str]
+    irreducible: bool  # without any one of them, a solution was found
 
 
 @dataclass
@@ -41,6 +54,19 @@ class Outcome:
     cuts: dict[str, int] = field(default_factory=dict)
     solution: dict[str, float] | None = None  # a Values
     finished_by: str | None = None  # the solver whose proof the status and the bound are
+    gap: float | None = None  # |objective − bound|, over the larger of their sizes
+    solutions: list[dict[str, float]] = field(default_factory=list)  # the best few, best first
+    conflict: Conflict | None = None
+
+    def __post_init__(self) -> None:
+        self._best: tuple[Program, Floats] | None = None
+
+    @cached_property
+    def duals(self) -> dict[str, float] | None:
+        """By constraint: the objective's change for each unit of its side. They are worked out when first asked for."""
+        from cutclient.portfolio.duals import duals_at
+
+        return duals_at(*self._best) if self._best else None
 
 
 def outcome_of(state: SharedState, solver: str) -> Outcome:
@@ -55,14 +81,33 @@ def outcome_of(state: SharedState, solver: str) -> Outcome:
         is_at_a_jump = state.model.has_jumps and state.bound > -math.inf
         outcome.reason = _AT_A_JUMP if is_at_a_jump else state.reason or "no solution was found that meets the bound"
     if best and status != Status.UNBOUNDED:
-        outcome.objective, outcome.solution = (
+        outcome.solutions = [
+            Values(zip(state.model.names, each.x.tolist(), strict=True))
+            for each in state.solutions[::-1][:_MOST_SOLUTIONS]
+        ]
+        outcome.objective, outcome.solution, outcome._best = (
             shown(best.value),
-            Values(zip(state.model.names, best.x.tolist(), strict=True)),
+            outcome.solutions[0],
+            (state.model, best.x),
         )
+    if status == Status.INFEASIBLE and state.limit < math.inf:
+        outcome.reason = "no solution is as good as the cutoff"
     if status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         bound = min(state.bound, best.value if best else math.inf)
         root_bound = max((tallies[name].root_bound for name in tallies.keys() & state.proofs.keys()), default=bound)
         outcome.bound, outcome.root_bound = shown(bound), shown(min(root_bound, bound))
+        if best and bound > -math.inf:
+            outcome.gap = (best.value - bound) / max(abs(best.value), abs(bound), 1e-300)
         if bound == -math.inf and tallies and (cause := why_no_bound(state.model)):
             outcome.reason = f"{outcome.reason}; {cause}" if outcome.reason else cause
     return outcome
+
+
+def summary(outcome: Outcome) -> str:
+    parts = [outcome.status.replace("_", " ") + (f" ({outcome.reason})" if outcome.reason else "")]
+    numbers = {"objective": outcome.objective, "bound": outcome.bound}
+    parts += [f"{name} {value:.10g}" for name, value in numbers.items() if value is not None]
+    if conflict := outcome.conflict:
+        members = [*conflict.constraints, *(f"the bounds of {name}" for name in conflict.bounds)]
+        parts.append(f"{'irreducible ' * conflict.irreducible}conflict: {' + '.join(members)}")
+    return ", ".join([*parts, f"{outcome.nodes} nodes", f"{outcome.seconds:.2f} s"])

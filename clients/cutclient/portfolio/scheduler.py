@@ -7,6 +7,7 @@ state. An exception of theirs passes through here to the caller.
 
 import bisect
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -39,6 +40,7 @@ class _Account:
 class Scheduler:
     def __init__(self, state: SharedState, workers: Sequence[Worker], host: Host | None = None) -> None:
         self._state = state
+        self.seconds: dict[str, float] = defaultdict(float)  # by worker, on the wall clock, for the log
         self._accounts = [_Account(worker, worker.run(state)) for worker in workers]
         self._accounts[:0] = [_Account(host, None, has_joined=True)] if host else []
 
@@ -78,12 +80,15 @@ class Scheduler:
         """Returns whether it had anything to do."""
         assert account.steps
         state, began, best = self._state, self._state.clock.work, self._state.best
+        seconds = state.clock.seconds
         try:
             while not (next(account.steps) or state.clock.work >= began + TURN or state.status):
                 pass
         except StopIteration:
             self._accounts.remove(account)
             return True
+        finally:
+            self.seconds[account.worker.name] += state.clock.seconds - seconds
         account.is_idle = state.clock.work == began
         if not account.is_idle:
             work = state.clock.work - began

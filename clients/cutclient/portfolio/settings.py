@@ -1,7 +1,11 @@
 """The keyword arguments of `solve`. docs/commands.md explains each under its flag."""
 
+import difflib
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +19,34 @@ from cutserver.model.program import REPORTED_TOLERANCE, TOLERANCE, Program
 _RELATIVE_GAP, _ABSOLUTE_GAP = 1e-4, 1e-6
 
 
+class UnknownSetting(ModelError, TypeError):
+    """Python raises a TypeError for an unknown keyword, and so did earlier versions."""
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """The end of a message about a name that is unknown."""
+    matches = difflib.get_close_matches(str(name), list(known), 1)
+    return f"; did you mean {matches[0]!r}?" if matches else ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(TreeSettings):
     time_limit: float = math.inf
     gap: float | None = None
     relative_gap: float | None = None
     absolute_gap: float | None = None
+    start: Mapping[Any, float] | None = None
+    cutoff: float | None = None
+    seed: int = 0
+    scip: Mapping[str, Any] | None = None
+    explain: bool = False
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Settings":
+        known = [each.name for each in fields(cls)]
+        for name in keywords.keys() - set(known):
+            raise UnknownSetting(f"the setting {name!r} is unknown{nearest(name, known)}")
+        return cls(**keywords)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "families", self.options().families)
@@ -30,6 +56,13 @@ class Settings(TreeSettings):
         for name in ("time_limit", "node_limit", "gap", "relative_gap", "absolute_gap"):
             if not (getattr(self, name) or 0) >= 0:
                 raise ModelError(f"{name} is {getattr(self, name)}: it must be at least 0")
+        if not (isinstance(self.seed, Integral) and 0 <= int(self.seed) < 2**30):
+            raise ModelError(f"seed is {self.seed!r}: it must be a whole number from 0 to 2^30")
+        if self.cutoff is not None and not (isinstance(self.cutoff, Real) and abs(float(self.cutoff)) < 1e18):
+            raise ModelError(f"cutoff is {self.cutoff!r}: it must be a finite number")
+        for name in ("start", "scip"):
+            if not isinstance(getattr(self, name), Mapping | None):
+                raise ModelError(f"{name} must be a dict of values by name")
 
     def gaps(self, largest_coefficient: float = 1.0) -> tuple[float, float]:
         """The relative and the absolute one, for an objective with this coefficient."""

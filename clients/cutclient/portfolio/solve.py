@@ -1,10 +1,12 @@
 """`solve`: read a model, and let a solver's workers take turns on one shared state until that has a status."""
 
+import logging
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,16 @@ from cutclient.connection.starting import LazyService
 from cutclient.modelling.build import Model
 from cutclient.modelling.convert import program_of
 from cutclient.modelling.formats import read_program, without_collections
+from cutclient.portfolio.conflict import explain
 from cutclient.portfolio.gap import Gap
 from cutclient.portfolio.lineups import SOLVERS, lineup
-from cutclient.portfolio.outcome import Outcome, outcome_of
+from cutclient.portfolio.log import LOGGER, Log
+from cutclient.portfolio.outcome import Conflict, Outcome, outcome_of
 from cutclient.portfolio.scheduler import Scheduler
 from cutclient.portfolio.settings import Settings
+from cutclient.portfolio.side_solves import side_solve
+from cutclient.portfolio.solvers.scip_parameters import with_limits_as_settings
+from cutclient.portfolio.starting_point import given_values, offer_start
 from cutclient.portfolio.state import Progress, Proof, SharedState, Status
 from cutclient.portfolio.watchdog import Overrun, Watchdog
 from cutserver.clock import Clock, Stop
@@ -30,6 +37,8 @@ from cutserver.model.presolve.presolver import Presolver
 from cutserver.model.program import Program
 
 _LEAST_READING_SECONDS = 1.0  # so that a mistake in a small file is named whatever the limit
+_FOR_A_START, _FOR_A_MEMBER = 1.0, 1.0  # deterministic seconds, of a solve that completes one or tests a conflict
+_NO_START = "the start could be neither completed nor repaired to a solution, so it serves only as a hint"
 _STILL_COMPILING = "the time ran out while the kernels were compiled; `cutserver --compile-only` does that once for all"
 
 
@@ -55,7 +64,7 @@ class Job:
     def __init__(self, model: Model | str | Path, solver: str, **keywords: Any) -> None:
         if solver not in SOLVERS:
             raise ModelError(f"the solver is {solver!r}: choose from {', '.join(SOLVERS)}")
-        self._solver, self._settings = solver, (settings := Settings(**keywords))
+        self._solver, self._settings = solver, (settings := Settings.of(with_limits_as_settings(keywords)))
         if solver in ("scip", "scip-alone") and (settings.debug_solution is not None or settings.reduced):
             raise ModelError("a debug solution and the reduced form need the solver bnb or scip-conshdlr")
         self._clock, reading = Clock(settings.time_limit), Clock(max(settings.time_limit, _LEAST_READING_SECONDS))
@@ -65,39 +74,61 @@ class Job:
             self.program = Watchdog(reading).run(
                 lambda: program_of(model) if isinstance(model, Model) else read_program(Path(model), reading)
             )
+        if self.program and settings.start is not None:
+            self._given = given_values(self.program, settings.start)
+            self.program.start = np.nan_to_num(self._given).clip(self.program.lower, self.program.upper)
 
-    def run(self, start: LazyService, progress: Progress | None) -> Outcome:
+    def run(self, start: LazyService, progress: Progress | None, log: Log | None = None) -> Outcome:
         if self.program is None:
             return Outcome(Status.TIME_LIMIT.value, seconds=self._clock.seconds)
-        watchdog, trouble = Watchdog(self._clock), None
+        watchdog, log = Watchdog(self._clock), log or (Log() if LOGGER.isEnabledFor(logging.INFO) else None)
         state = SharedState(self.program, Gap(), self._clock, progress and watchdog.on_callers_thread(progress))
+        self._troubles: list[str] = []
+        self._seconds: Mapping[str, float] = {}
+        self._conflict: Conflict | None = None
         # Local solves wander into overflow, and test for it themselves.
         with _catching_ctrl_c(self._clock), np.errstate(all="ignore"), suppress(Overrun):
             try:
-                watchdog.run(lambda: self._search(state, start))
+                watchdog.run(lambda: self._search(state, start, log, watchdog))
             except Stop as stop:
-                trouble = stop.trouble
+                self._troubles += filter(None, [stop.trouble])
+        state.on_change = lambda state: None  # Work that was left behind writes no more.
         outcome = outcome_of(state, self._solver)
+        outcome.conflict = self._conflict
         if outcome.status == Status.TIME_LIMIT and start.is_compiling and self._solver != "scip":
-            trouble = _STILL_COMPILING
-        if trouble:
+            self._troubles.append(_STILL_COMPILING)
+        for trouble in self._troubles:
             warnings.warn(trouble, RuntimeWarning, stacklevel=3)
+        if log:
+            log.end(state, outcome, dict(self._seconds))
         return outcome
 
-    def _search(self, state: SharedState, start: LazyService) -> None:
-        settings, model = self._settings, state.model
+    def _search(self, state: SharedState, start: LazyService, log: Log | None, watchdog: Watchdog) -> None:
+        settings, model, solver, clock = self._settings, state.model, self._solver, self._clock
         with without_collections():
             # A debug solution, and the messages about it, are in the model's own units.
             presolver = Presolver(model, settings.is_gap_fine, keep_units=settings.debug_solution is not None)
         state.gap = Gap.of(presolver, *settings.gaps(presolver.objective.largest_coefficient))
+        if settings.cutoff is not None:
+            state.limit_to(model.sense * settings.cutoff)
+        if log:
+            log.begin(solver, model, presolver.folding.program)
+            state.on_change, watchdog.while_waiting = log.look, partial(log.look, state)
+        aside = partial(side_solve, solver=solver, start=start, outer=clock)
         if is_contradictory(model):
-            state.prove(self._solver, Proof(np.inf))
+            state.prove(solver, Proof(np.inf))
+        elif settings.start is not None:
+            if not offer_start(state, presolver.folding, self._given, partial(aside, work=_FOR_A_START, share=0.25)):
+                self._troubles.append(_NO_START)
         elif model.start is not None:
             x = presolver.folding.restore(model.start.clip(model.lower, model.upper))
             if model.value_if_feasible(x) < np.inf:
                 state.offer(x, "start")
-        with closing(Scheduler(state, lineup(self._solver, presolver, start, settings, self._clock))) as scheduler:
+        with closing(Scheduler(state, lineup(solver, presolver, start, settings, clock))) as scheduler:
+            self._seconds = scheduler.seconds
             scheduler.run()
+        if settings.explain and state.final_status == Status.INFEASIBLE:
+            self._conflict = explain(model, partial(aside, work=_FOR_A_MEMBER + 2 * clock.work, share=0.5), clock)
 
 
 @contextmanager

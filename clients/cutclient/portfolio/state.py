@@ -16,7 +16,9 @@ from cutserver.arrays import Floats
 from cutserver.clock import Clock
 from cutserver.model.program import REPORTED_TOLERANCE, Program
 
-Progress = Callable[[int, float, float, int], None]  # nodes, objective and bound in the model's sense, cuts
+# It is given the nodes, the objective and the bound in the model's sense, and the cuts. True stops the solve.
+Progress = Callable[[int, float, float, int], object]
+_PAST_THE_LIMIT = 1e-6  # relative: a solution that meets a cutoff but for rounding is taken
 _REFUTING = 1e-4  # relative: a bound that passes a solution by more is not explained by tolerances
 # The others may refute an `infeasible` that is not certified for as long again as the solve has taken, within these
 # deterministic seconds.
@@ -64,8 +66,9 @@ class SharedState:
     def __init__(self, model: Program, gap: Gap, clock: Clock, progress: Progress | None = None) -> None:
         self.model, self.gap, self.clock, self.progress = model, gap, clock, progress
         self.best: Solution | None = None
-        self.first: Solution | None = None
-        self.value = math.inf
+        self.solutions: list[Solution] = []  # each better than the one before
+        self.value = self.limit = math.inf  # without a solution, the value is the user's limit on it
+        self.on_change: Callable[[SharedState], None] = lambda state: None
         self.proofs: dict[str, Proof] = {}  # by worker, like the next
         self.tallies: dict[str, Tally] = {}
         self.hint = self.first_hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))
@@ -81,19 +84,25 @@ class SharedState:
         if not value < self.value - 1e-12 * self.gap.size(value):
             return False
         self.best, self.value = Solution(x, value, source), value
-        self.first = self.first or self.best
+        self.solutions.append(self.best)
         for name, proof in list(self.proofs.items()):
             self.prove(name, proof)
+        self.on_change(self)
         return True
+
+    def limit_to(self, cutoff: float) -> None:
+        """Before any solution: a worse one is of no interest, and a model with no other is infeasible."""
+        self.value = self.limit = cutoff + _PAST_THE_LIMIT * self.gap.size(cutoff)
 
     def prove(self, source: str, proof: Proof) -> None:
         """This replaces the source's last bound. One that a solution has refuted is not heard again."""
-        if not proof.is_certified and proof.bound > self.value + _REFUTING * self.gap.size(self.value):
+        if self.best and not proof.is_certified and proof.bound > self.value + _REFUTING * self.gap.size(self.value):
             self._refuted.add(source)
             self.reason = "SCIP's bound passes a solution"
-        if not proof.is_certified and proof.bound == math.inf and self._doubts_end_at == math.inf:
+        if not proof.is_certified and self._excludes_all(proof.bound) and self._doubts_end_at == math.inf:
             self._doubts_end_at = self.clock.work + float(np.clip(self.clock.work, *_SECOND_OPINION))
         self.proofs = self.proofs | {source: Proof(-math.inf) if source in self._refuted else proof}
+        self.on_change(self)
 
     def end(self, status: Status) -> None:
         """With what no bound can show: a checked ray, `scip-alone`'s word for one, or a limit that a tree has met."""
@@ -104,12 +113,17 @@ class SharedState:
         if self.progress:
             nodes, sense = sum(each.nodes for each in self.tallies.values()), self.model.sense
             cuts = sum(sum(each.cuts.values()) for each in self.tallies.values())
-            self.progress(nodes, sense * self.value, sense * self.bound, cuts)
+            if self.progress(nodes, sense * (self.value if self.best else math.inf), sense * self.bound, cuts) is True:
+                self.clock.interrupted = True
+
+    @property
+    def first(self) -> Solution | None:
+        return self.solutions[0] if self.solutions else None
 
     @property
     def cutoff(self) -> float:
         """A search may drop what has a bound beyond this. A hundredth of the gap is left for changes of units."""
-        return self.value - 0.99 * self.gap.allowance(self.value) if self.best else math.inf
+        return self.value - 0.99 * self.gap.allowance(self.value) if self.best else self.limit
 
     @property
     def leader(self) -> str | None:
@@ -129,14 +143,18 @@ class SharedState:
         for proof in self.proofs.values():
             if self.best and self._is_closed(proof):
                 return Status.OPTIMAL
-            if proof.bound == math.inf and (proof.is_certified or self.clock.work >= self._doubts_end_at):
+            if self._excludes_all(proof.bound) and (proof.is_certified or self.clock.work >= self._doubts_end_at):
                 return Status.INFEASIBLE
         return self._ending or (Status(ending) if (ending := self.clock.ending) else None)
 
     @property
     def final_status(self) -> Status:
         """Once the workers have stopped."""
-        return Status.INFEASIBLE if self.bound == math.inf else self.status or Status.UNRESOLVED
+        return Status.INFEASIBLE if self._excludes_all(self.bound) else self.status or Status.UNRESOLVED
+
+    def _excludes_all(self, bound: float) -> bool:
+        room = 0.5 * _PAST_THE_LIMIT * self.gap.size(self.limit) if self.limit < math.inf else 0.0
+        return self.best is None and bound >= self.limit - room
 
     def _is_closed(self, proof: Proof) -> bool:
         return self.value - proof.bound <= max(self.gap.allowance(self.value), proof.resolution * self.gap.unit)

@@ -65,6 +65,7 @@ def in_background(work: Callable[[], _Value]) -> "Future[_Value]":
 class Watchdog:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
+        self.while_waiting: Callable[[], None] = lambda: None
         self._requests: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
         self._has_left, self._leaving = False, threading.Lock()
 
@@ -80,16 +81,16 @@ class Watchdog:
             self._leave()
         return future.result()
 
-    def on_callers_thread(self, callback: Callable[..., None]) -> Callable[..., None]:
+    def on_callers_thread(self, callback: Callable[..., object]) -> Callable[..., object]:
         """A user's callback may draw a window or set a signal handler, which only its own thread can do."""
 
-        def call(*arguments: Any) -> None:
-            answer: Future[None] = Future()
+        def call(*arguments: Any) -> object:
+            answer: Future[object] = Future()
             with self._leaving:
                 if self._has_left:
-                    return
+                    return None
                 self._requests.put((partial(callback, *arguments), answer))
-            answer.result()
+            return answer.result()
 
         return call
 
@@ -101,7 +102,7 @@ class Watchdog:
                     return
                 _fulfil(*request)
             except queue.Empty:
-                pass
+                self.while_waiting()
             if deadline == math.inf and self._clock.ending:
                 deadline = time.perf_counter() + _GRACE
         raise Overrun

@@ -11,12 +11,16 @@ from cutserver.model.ranges import scaled
 from cutserver.model.tape import Tape
 
 
-def to_core(program: Program, native: bool = False, margin: float = 0.0) -> tuple[Program, Tape | None]:
+def to_core(
+    program: Program, native: bool = False, margin: float = 0.0, places: list[int] | None = None
+) -> tuple[Program, Tape | None]:
     """The program's own variables come first, and the tape gives the others' values from those.
 
-    With `native`, SCIP keeps ordered sets and linear indicators.
+    With `native`, SCIP keeps ordered sets and linear indicators. `places` is given each constraint's new place.
     """
+    places = [] if places is None else places
     if not program.has_logic and all(_is_ready(vertex, program) for vertex in program.dag.vertices):
+        places += range(len(program.bodies))
         return program, None
     draft = Draft(program, native)
     reformulation = Reformulation(program.dag, draft, margin)
@@ -25,7 +29,7 @@ def to_core(program: Program, native: bool = False, margin: float = 0.0) -> tupl
         for body, least, most in zip(
             program.bodies, program.row_lower.tolist(), program.row_upper.tolist(), strict=True
         ):
-            draft.require(reformulation.carry(body), least, most)
+            places.append(draft.require(reformulation.carry(body), least, most))
         for switch, value, body, least, most in program.indicators:
             on = {switch: 1.0} if value else negated({switch: 1.0})
             draft.require_if(on, reformulation.guarded(body, on), least, most)

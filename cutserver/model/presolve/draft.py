@@ -60,8 +60,10 @@ class Draft:
             for number, weight in linear.items()
         )
 
-    def require(self, body: Linear, least: float, most: float) -> None:
+    def require(self, body: Linear, least: float, most: float) -> int:
+        """Returns its place."""
         self._rows.append((self.dag.sum(body), least, most))
+        return len(self._rows) - 1
 
     def require_if(self, on: Linear, body: Linear, least: float, most: float) -> None:
         """A constraint that holds where `on`, which is 0 or 1, is 1."""

@@ -90,6 +90,7 @@ class _Reader:
     def _row(self) -> Row:
         tokens, row, start = self._tokens, Row(), self._at
         self._label()
+        row.name = tokens[start] if self._at == start + 2 else ""
         if self._at == start > self._sections.current.after and not self._source.begins_line(start):
             message = f"a right side is one number, so {tokens[start][:40]!r} was read as the start of another row"
             self._doubt("two rows", start, message)

@@ -159,7 +159,7 @@ class _Reader:
             self._objective_name = name
             self._rows[name] = kind, self._listing.objective
         else:
-            self._rows[name] = kind, Row()
+            self._rows[name] = kind, Row(name=name)
 
     def _row(self, name: str) -> Row:
         if name not in self._rows:

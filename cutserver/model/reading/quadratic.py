@@ -33,6 +33,7 @@ class Row:
     row_lower: float = -math.inf
     row_upper: float = math.inf
     switch: tuple[int, bool] | None = None  # for an indicator
+    name: str = ""
 
 
 class Listing:
@@ -116,6 +117,7 @@ class Listing:
             bounds(np.array([row.row_upper for row in plain], float), "an upper side"),
             [ordered_set(order, listed) for order, listed, _ in self.ordered_sets],
             indicators,
+            row_names=[row.name for row in plain],
         )
         for variable in sorted(self.semicontinuous):
             program.make_semicontinuous(variable, program.lower[variable], program.upper[variable])

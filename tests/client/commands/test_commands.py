@@ -42,6 +42,9 @@ def test_solve_prints_one_json_object(server, solver):
         "cuts",
         "solution",
         "finished_by",
+        "gap",
+        "solutions",
+        "conflict",
     ]
     assert (answer["status"], answer["objective"], answer["solution"]["b"]) == (
         "optimal",
@@ -60,6 +63,8 @@ def test_solve_prints_one_json_object(server, solver):
         (["solve", HAVERLY, "--write-solution", HAVERLY], 2, "is an input"),
         (["solve", HAVERLY, "--write-solution", "no/such/folder.sol"], 2, "cannot write"),
         (["solve", HAVERLY, "--server", "127.0.0.1:1"], 3, "is cutserver running"),
+        (["solve", HAVERLY, "--scip", "lp/solvefreq"], 2, "write NAME=VALUE"),
+        (["solve", HAVERLY, "--plot", "a.txt"], 2, "must end in .png"),
         (["separate", HAVERLY], 2, "not a SeparateRequest"),
         (["load", "--server", "127.0.0.1:1"], 3, "cannot reach"),
         (["load", "--server", "127.0.0.1:1", "--replay", HAVERLY], 2, "not a recording"),
@@ -71,6 +76,14 @@ def test_a_failure_is_one_line_and_an_exit_code(arguments, code, message):
     done = cutclient(*arguments, code=code)
     assert (done.stdout, done.stderr.count("\n")) == ("", 1)
     assert message in done.stderr
+
+
+def test_a_solve_is_logged_plotted_and_started_from_a_file(tmp_path):
+    first = cutclient("solve", HAVERLY, "--write-solution", tmp_path / "a.sol", "--plot", tmp_path / "a.png", "--duals")
+    assert "found by" in first.stderr and "duals" in first.stdout and (tmp_path / "a.png").stat().st_size > 1000
+    again = cutclient("solve", HAVERLY, "--start", tmp_path / "a.sol", "--time-limit", 0, "--quiet", "--json")
+    assert (json.loads(again.stdout)["objective"], again.stderr) == (pytest.approx(400), "")
+    assert "cutoff" in cutclient("-=").stdout
 
 
 def test_a_name_stays_text_on_the_terminal(tmp_path):
@@ -93,7 +106,7 @@ def test_ctrl_c_reports_the_best_solution_and_bound(shared, server, solver):
     process = subprocess.Popen(
         [*COMMAND, "solve", *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     )
-    assert any("nodes" in line for line in process.stderr)
+    assert any("%" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
     answer = json.loads(process.communicate()[0])
     assert (process.returncode, answer["status"]) == (0, "interrupted")

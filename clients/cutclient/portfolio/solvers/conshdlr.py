@@ -13,6 +13,7 @@ from cutclient.bnb.pool import CutPool
 from cutclient.bnb.root import solve_root
 from cutclient.bnb.semidefinite import goes_first, is_worth_trying
 from cutclient.conshdlr.handler import DUAL_TOLERANCE, Terms
+from cutclient.portfolio.solvers import scip_parameters
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.state import SharedState
 from cutclient.portfolio.view import View
@@ -67,6 +68,7 @@ class HandlerWorker(TreeWorker):
         search = ScipSearch(model, view.state, self.settings.node_limit, publish)
         handler = Terms(oracle, view, search.pause)
         handler.install(model)
+        scip_parameters.apply(model, self.settings)
         if not is_trusted:
             model.setParam("limits/nodes", _UNTRUSTED_NODES)
         try:

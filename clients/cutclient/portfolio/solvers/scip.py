@@ -8,6 +8,7 @@ from functools import cached_property
 from cutclient.connection.starting import LazyService
 from cutclient.modelling.to_scip import to_scip
 from cutclient.portfolio.settings import Settings
+from cutclient.portfolio.solvers import scip_parameters
 from cutclient.portfolio.solvers.scip_search import ScipSearch
 from cutclient.portfolio.state import SharedState, Status
 from cutclient.portfolio.view import View
@@ -69,6 +70,9 @@ class ScipWorker:
         self._model, variables, added = to_scip(program, state.clock, sums)
         if sums:  # Their dense rows make it take a third of the time, for nothing.
             self._model.setParam("separating/aggregation/freq", -1)
+        scip_parameters.apply(self._model, self.settings)
+        if state.limit < math.inf:
+            self._model.setObjlimit(view.units.inward(state.limit))
         self._exchange, self._share = Exchange(self._model, variables, view, added), _SHARE_OF_THE_GAP
         search = ScipSearch(self._model, state, self.settings.node_limit, self._publish)
         if self.start:

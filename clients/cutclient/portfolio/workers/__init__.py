@@ -20,10 +20,16 @@ _LONG_SUM = 100  # terms. A tree's first LP on such a polynomial, or SCIP's pres
 
 
 def companions(
-    presolver: Presolver, clock: Clock, with_scip: bool, has_bounders: bool, seeks_rays: bool, start: LazyService
+    presolver: Presolver,
+    clock: Clock,
+    with_scip: bool,
+    has_bounders: bool,
+    seeks_rays: bool,
+    start: LazyService,
+    seed: int = 0,
 ) -> list[Worker]:
     """If `start` has a remote server, that does their work."""
-    tools, elimination = cache(lambda: Tools(presolver.core.program, clock)), ROLES.elimination
+    tools, elimination = cache(lambda: Tools(presolver.core.program, clock, seed)), ROLES.elimination
     role = ROLES.heuristics_beside_scip if with_scip else ROLES.heuristics  # of all the heuristics together
     role = ROLES.heuristics_if_large if presolver.model.is_large else role
     if with_scip and presolver.model.is_wholly_linear:
