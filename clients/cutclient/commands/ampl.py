@@ -2,33 +2,107 @@
 
 import os
 import re
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from cutclient.commands.shared import require_writable
 from cutclient.errors import ModelError
 from cutclient.libscip.redirect import redirected
+from cutclient.modelling.formats import read_program
 from cutclient.portfolio.keywords import KINDS, solve_with
 from cutclient.portfolio.log import Log
-from cutclient.portfolio.outcome import Outcome, summary
+from cutclient.portfolio.outcome import Conflict, Outcome, summary
+from cutclient.portfolio.settings import nearest
 from cutserver import __version__
+from cutserver.clock import Clock
+from cutserver.model.program import Program
+from cutserver.model.reading.content import decoded
 from cutserver.model.reading.files import read_bytes
-from cutserver.model.reading.nl import read_header
-from cutserver.model.reading.nl_sources import HEADER_LINES
+from cutserver.model.reading.nl import Header, _Reader, read_header
+from cutserver.model.reading.nl_sources import HEADER_LINES, Binary, Text
 from cutserver.text import printable
 
 # As in AMPL's solver library, ampl/mp: with a solution, and without one.
 _CODES = {
     "optimal": (0, 0),
     "infeasible": (200, 200),
-    "unbounded": (300, 300),
+    "unbounded": (300, 350),
     "interrupted": (401, 471),
     "time_limit": (402, 472),
     "node_limit": (404, 474),
     "unresolved": (400, 500),
 }
+_CUT_OFF = 475
+_MEMBER = 4  # "mem", among the values of the suffix iis
 _HAS_TOLERANCE = 3  # as the second option: the header's first line ends in a number that the .sol file repeats
 _PAIR = re.compile(r"""\s*([^\s=]+)(?:\s*=\s*|\s+)("[^"]*"|'[^']*'|\S+)""")
+
+# The options that only this protocol has, and then those that `solve_with` takes.
+_OWN = {
+    "outlev": "1 writes the log to standard output",
+    "logfile": "a file for the log",
+    "warmstart": "1 completes or repairs the initial values to a solution",
+    "duals": "0 or 1: return duals; by default 1, unless a time limit or Ctrl-C ended the solve",
+    "wantsol": "ignored: the .sol file is always written",
+}
+_SHARED = {
+    "solver": "scip (the default), scip-conshdlr, bnb or scip-alone; also called method",
+    "server": "HOST:PORT of a cutserver; by default it is embedded",
+    "families": "the families of cuts, with commas between",
+    "time_limit": "in seconds; also called timelimit",
+    "node_limit": "also called nodelimit",
+    "gap": "sets both gaps",
+    "relative_gap": "by default 1e-4",
+    "absolute_gap": "by default 1e-6, or less for a small objective",
+    "branching": "the tree's rule for branching",
+    "grouping": "how a long product is split",
+    "reduced": "1 keeps each constraint's nonlinear part as one expression",
+    "estimators": "the product rule in those expressions",
+    "cutoff": "the worst objective of interest",
+    "seed": "of every random choice",
+    "explain": "1 finds a conflict in an infeasible model, for the message and the suffix iis",
+    "threads": "the cores to use",
+    "dask": "HOST:PORT of a Dask scheduler, for subtrees",
+    "token_file": "a file with the server's token",
+    "tls": "1 connects by TLS",
+    "tls_ca": "a file with the authority that signed the server's certificate",
+    "tls_cert": "a file with this client's certificate",
+    "tls_key": "a file with its key",
+}
+
+
+def options() -> str:
+    """For `cutclient -=`."""
+    meanings = {name: _SHARED.get(name, "") for name in KINDS if name != "start"} | _OWN
+    lines = [f"{name:<14}{meaning}".rstrip() for name, meaning in sorted(meanings.items())]
+    heading = "Options are written key=value, after -AMPL or in the variable cutclient_options."
+    return "\n".join([heading, *lines, "A key with a / is a parameter of SCIP's, such as numerics/feastol."])
+
+
+def run(arguments: list[str]) -> None:
+    """`arguments` hold -AMPL."""
+    if len(arguments) < 2:
+        raise ModelError("-AMPL needs a file: cutclient STUB -AMPL [key=value ...]")
+    stub, *rest = (argument for argument in arguments if argument != "-AMPL")
+    stub = stub.removesuffix(".nl")
+    model, answer = Path(f"{stub}.nl"), Path(f"{stub}.sol")
+    keywords: dict[str, Any] = _given(rest)
+    own = _take_own(keywords)
+    is_shown, is_warm, wants_duals = (_switch(own, name) for name in ("outlev", "warmstart", "duals"))
+    logfile = Path(own["logfile"]) if own.get("logfile") else None
+    require_writable(answer, logfile)
+    if is_warm and (start := _initial_values(model)):
+        keywords["start"] = start
+    with _log(bool(is_shown), logfile) as log:
+        outcome = solve_with(model, keywords, log)
+        if wants_duals is None:
+            wants_duals = outcome.status not in ("time_limit", "interrupted")  # They would take more time.
+        duals = list((outcome.duals or {}).values()) if wants_duals else []
+    message = printable(f"cutclient {__version__}: {summary(outcome)}")
+    answer.write_text(_sol_text(model, outcome, duals, message), encoding="utf-8")
+    print(message)
 
 
 def _keywords(text: str) -> dict[str, str]:
@@ -44,44 +118,96 @@ def _keywords(text: str) -> dict[str, str]:
 def _given(arguments: list[str]) -> dict[str, str]:
     """An argument may hold a value with spaces, which the shell has unquoted."""
     words = [re.sub(r"""^([^\s=]+)=([^"'].*\s.*)$""", r'\1="\2"', word) for word in arguments]
-    keywords = _keywords(os.environ.get("cutclient_options", "")) | _keywords(" ".join(words))  # noqa: SIM112
-    keywords.pop("wantsol", None)  # The .sol file is always written.
-    return keywords
+    return _keywords(os.environ.get("cutclient_options", "")) | _keywords(" ".join(words))  # noqa: SIM112
 
 
-def _sol_text(model: Path, outcome: Outcome, message: str) -> str:
-    content = read_bytes(model)
-    lines = [line.decode("latin-1") for line in content.lstrip().split(b"\n", HEADER_LINES)[:HEADER_LINES]]
-    header = read_header(lines, len(content))
-    values = list((outcome.solution or {}).values())[: header.variables]
+def _take_own(keywords: dict[str, str]) -> dict[str, str]:
+    """They are taken out of `keywords`. A misspelling of any other option is left for `solve_with` to name."""
+    own = {name: keywords.pop(name) for name in _OWN if name in keywords}
+    for name in keywords:
+        hint = nearest(name, _OWN)
+        if hint and "/" not in name and hint == nearest(name, [*_OWN, *KINDS]):
+            raise ModelError(f"the option {name!r} is unknown{hint}")
+    return own
+
+
+def _switch(own: dict[str, str], name: str) -> bool | None:
+    """None if it is not given. Other solvers have levels above 1, and Pyomo writes True and False."""
+    if name not in own:
+        return None
+    value = own[name].lower()
+    if not (value.isdecimal() or value in ("true", "false")):
+        raise ModelError(f"the option {name} cannot be {own[name]!r}: write 0 or 1")
+    return int(value) > 0 if value.isdecimal() else value == "true"
+
+
+@contextmanager
+def _log(is_shown: bool, logfile: Path | None) -> Iterator[Log | None]:
+    """SCIP's LP solver can print to standard output, which is kept for the log meanwhile."""
+    with ExitStack() as stack:
+        targets: list[int | Path] = [os.dup(1)] if is_shown else []
+        targets += [logfile] if logfile else []
+        streams = [stack.enter_context(open(target, "w", encoding="utf-8")) for target in targets]
+
+        def write(line: str) -> None:
+            for stream in streams:
+                print(line, file=stream, flush=True)
+
+        with redirected(1, 2):
+            yield Log(write) if streams else None
+
+
+def _parts(model: Path) -> tuple[list[str], Header, str | bytes]:
+    """The header's lines, what they say, and the rest of the file."""
+    content = decoded(read_bytes(model), "nl", model)
+    if isinstance(content, bytes):
+        *head, segments = content.split(b"\n", HEADER_LINES)
+        lines = [line.decode("latin-1") for line in head]
+        return lines, read_header(lines, len(content)), segments
+    *lines, text = content.lstrip().split("\n", HEADER_LINES)
+    return lines, read_header(lines, len(content)), text
+
+
+def _initial_values(model: Path) -> dict[str, float]:
+    """Only those that the file gives: a program's `start` has 0 for the others."""
+    names = read_program(model, Clock()).names
+    _, header, body = _parts(model)
+    source = Binary(body, ">" if header.big_endian else "<") if isinstance(body, bytes) else Text(body)
+    reader = _Reader(header, source, Clock())
+    reader.read(None)
+    return {names[at]: value for at, value in reader._start.items()}
+
+
+def _code(outcome: Outcome) -> int:
+    if outcome.status == "infeasible" and "cutoff" in (outcome.reason or "") and not outcome.conflict:
+        return _CUT_OFF
+    return _CODES[outcome.status][outcome.solution is None]
+
+
+def _sol_text(model: Path, outcome: Outcome, duals: list[float], message: str) -> str:
+    """The reader may have added a variable and a row after the file's. AMPL's signs for duals are ours."""
+    head, header, _ = _parts(model)
+    values, suffixes = list((outcome.solution or {}).values()), []
+    if outcome.conflict:
+        program = read_program(model, Clock())
+        suffixes = list(_iis_suffixes(program, header, outcome.conflict))
+        if outcome.conflict.bounds:  # Pyomo fails on a variable that has a suffix and no value.
+            values = [0.0] * header.variables if program.start is None else program.start.tolist()
+    values, duals = values[: header.variables], duals[: header.constraints]
     has_tolerance = header.options[1:2] == [_HAS_TOLERANCE]
-    numbers: list[object] = [len(header.options) + 2 * has_tolerance, *header.options]
-    duals = list((outcome.duals or {}).values())[: header.constraints]
-    numbers += [header.constraints, len(duals), header.variables, len(values)]
-    numbers += [lines[0].partition("#")[0].split()[-1]] if has_tolerance else []
-    code = _CODES[outcome.status][outcome.solution is None]
-    return "\n".join([message, "", "Options", *map(str, numbers), *map(repr, duals + values), f"objno 0 {code}", ""])
+    lines: list[object] = [message, "", "Options", len(header.options) + 2 * has_tolerance, *header.options]
+    lines += [header.constraints, len(duals), header.variables, len(values)]
+    if has_tolerance:
+        lines.append(head[0].partition("#")[0].split()[-1])
+    lines += [*duals, *values, f"objno 0 {_code(outcome)}", *suffixes]
+    return "".join(f"{line}\n" for line in lines)
 
 
-def options() -> str:
-    """For `cutclient -=`."""
-    lines = [*KINDS, "outlev: 1 for the log", "any parameter of SCIP's, such as numerics/feastol"]
-    return "\n".join(["cutclient options, as key=value; `cutclient solve --help` explains each:", *lines])
-
-
-def run(arguments: list[str]) -> None:
-    """`arguments` hold -AMPL."""
-    if len(arguments) < 2:
-        raise ModelError("-AMPL needs a file: cutclient STUB -AMPL [key=value ...]")
-    stub, *rest = (argument for argument in arguments if argument != "-AMPL")
-    stub = stub.removesuffix(".nl")
-    model, answer = Path(f"{stub}.nl"), Path(f"{stub}.sol")
-    require_writable(answer)
-    keywords = _given(rest)
-    is_logged = keywords.pop("outlev", "0") != "0"
-    # SCIP's LP solver can print to standard output, which is the log's.
-    with open(os.dup(1), "w", encoding="utf-8") as output, redirected(1, 2):
-        outcome = solve_with(model, keywords, Log(partial(print, file=output, flush=True)) if is_logged else None)
-    message = printable(f"cutclient {__version__}: {summary(outcome)}")
-    answer.write_text(_sol_text(model, outcome, message), encoding="utf-8")
-    print(message)
+def _iis_suffixes(program: Program, header: Header, conflict: Conflict) -> Iterator[str]:
+    """By these the modelling tool shows a conflict in its own names, even where it wrote no .row and .col files."""
+    of_variables = program.names[: header.variables], set(conflict.bounds)
+    of_constraints = program.constraint_names[: header.constraints], set(conflict.constraints)
+    for kind, (names, members) in enumerate((of_variables, of_constraints)):
+        if places := [at for at, name in enumerate(names) if name in members]:
+            yield f"suffix {kind} {len(places)} {len('iis') + 1} 0 0\niis"
+            yield from (f"{at} {_MEMBER}" for at in places)

@@ -33,6 +33,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "grouping": str,
     "reduced": _truth,
     "estimators": str,
+    "start": dict,
     "cutoff": float,
     "seed": int,
     "explain": _truth,

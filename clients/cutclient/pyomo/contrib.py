@@ -1,11 +1,14 @@
 """The solver for `pyomo.contrib.solver`, Pyomo's newer interface."""
 
 import datetime
-import logging
+import io
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import Bool, ConfigValue, Path
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
@@ -16,16 +19,16 @@ from pyomo.contrib.solver.common.util import (
     NoDualsError,
     NoFeasibleSolutionError,
     NoOptimalSolutionError,
+    NoReducedCostsError,
     NoSolutionError,
 )
 
-from cutclient.portfolio.outcome import Outcome
-from cutclient.pyomo.solving import components, solve_model
-from cutserver import __version__
+from cutclient.pyomo.solving import VERSION, Solved, log_to, solve_model
 
 _ENDINGS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "infeasible": TerminationCondition.provenInfeasible,
+    "cutoff": TerminationCondition.objectiveLimit,
     "unbounded": TerminationCondition.unbounded,
     "time_limit": TerminationCondition.maxTimeLimit,
     "node_limit": TerminationCondition.iterationLimit,
@@ -35,66 +38,112 @@ _ENDINGS = {
 
 
 class _Loader(SolutionLoader):
-    def __init__(self, model: Any, outcome: Outcome, symbols: Any) -> None:
-        self._pyomo_model, self._outcome, self._symbols = model, outcome, symbols
+    """A solution's id is its rank, from 0 for the best. Only the best has duals and reduced costs."""
+
+    def __init__(self, model: Any, solved: Solved) -> None:
+        self._pyomo_model, self._solved = model, solved
+        self._rank: int | None = None
 
     def get_number_of_solutions(self) -> int:
-        return int(self._outcome.solution is not None)
+        return len(self._solved.outcome.solutions)
+
+    def get_solution_ids(self) -> list[int]:
+        return list(range(self.get_number_of_solutions()))
+
+    def _set_solution_id(self, solution_id: int | None) -> int | None:
+        if solution_id is not None and solution_id not in self.get_solution_ids():
+            raise ValueError(f"there is no solution {solution_id!r}: the ids are {self.get_solution_ids()}")
+        before, self._rank = self._rank, solution_id
+        return before
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        if self._outcome.solution is None:
+        if not self.get_number_of_solutions():
             raise NoSolutionError
-        values = ComponentMap(zip(components(self._symbols, "v"), self._outcome.solution.values(), strict=False))
-        return (
-            values
-            if vars_to_load is None
-            else ComponentMap((each, values[each]) for each in vars_to_load if each in values)
-        )
+        return self._by_variable(self._solved.values(self._rank or 0), vars_to_load)
 
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        if self._outcome.duals is None:
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        if self._rank or (values := self._solved.duals()) is None:
             raise NoDualsError
-        duals = dict(zip(components(self._symbols, "c"), self._outcome.duals.values(), strict=False))
-        return duals if cons_to_load is None else {each: duals.get(each, 0.0) for each in cons_to_load}
+        duals = dict(zip(self._solved.constraints, values, strict=True))
+        return duals if cons_to_load is None else {each: duals[each] for each in cons_to_load if each in duals}
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        if self._rank or (costs := self._solved.reduced_costs()) is None:
+            raise NoReducedCostsError
+        return self._by_variable(costs, vars_to_load)
+
+    def _by_variable(self, numbers: list[float], wanted: Sequence[Any] | None) -> Any:
+        found = ComponentMap(zip(self._solved.variables, numbers, strict=True))
+        return found if wanted is None else ComponentMap((each, found[each]) for each in wanted if each in found)
+
+    def load_import_suffixes(self) -> None:
+        """A suffix that cannot be filled is left empty, so that the solution is loaded all the same."""
+        suffixes = self._collect_and_clear_import_suffixes()
+        for name, get in (("dual", self.get_duals), ("rc", self.get_reduced_costs)):
+            if name in suffixes:
+                with suppress(NoDualsError, NoReducedCostsError):
+                    suffixes[name].update(get())
+
+
+def _configuration() -> Any:
+    config = BranchAndBoundConfig()
+    config.declare("logfile", ConfigValue(None, Path(), "A file for the log."))
+    config.declare("warmstart", ConfigValue(False, Bool, "Complete or repair the variables' values to a solution."))
+    return config
 
 
 @SolverFactory.register("cutserver", legacy_name="cutserver_v2", doc="Global optimisation by SCIP with cutserver")
 class CutServer(SolverBase):
-    CONFIG = BranchAndBoundConfig()
+    CONFIG = _configuration()
 
     def available(self) -> Any:
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+        return VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        config, results, lines = self.config(value=keywords, preserve_implicit=True), Results(), []
-        began = datetime.datetime.now(datetime.UTC)
-        given = {"time_limit": config.time_limit, "relative_gap": config.rel_gap, "absolute_gap": config.abs_gap}
-
-        def write(line: str) -> None:
-            lines.append(line)
-            for stream in config.tee:
-                if isinstance(stream, logging.Logger):
-                    stream.info("%s", line)
-                else:
-                    print(line, file=stream, flush=True)
-
-        options = {name: value for name, value in given.items() if value is not None} | dict(config.solver_options)
-        outcome, symbols = solve_model(model, options, write)
-        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
-        results.termination_condition, results.solver_log = _ENDINGS[outcome.status], "\n".join(lines)
-        if outcome.solution is not None:
-            results.solution_status = SolutionStatus.optimal if outcome.status == "optimal" else SolutionStatus.feasible
-        results.incumbent_objective, results.objective_bound = outcome.objective, outcome.bound
-        results.solution_loader, results.extra_info.conflict = _Loader(model, outcome, symbols), outcome.conflict
-        results.timing_info.start_timestamp, results.timing_info.timer = began, config.timer or HierarchicalTimer()
-        results.timing_info.wall_time = (datetime.datetime.now(datetime.UTC) - began).total_seconds()
-        if config.raise_exception_on_nonoptimal_result and outcome.status != "optimal":
+        began, began_at = time.perf_counter(), datetime.datetime.now(datetime.UTC)
+        config = self.config(value=keywords, preserve_implicit=True)
+        timer, transcript = config.timer or HierarchicalTimer(), io.StringIO()
+        timer.start("solve")
+        try:
+            with log_to([transcript, *config.tee], config.logfile) as log:
+                solved = solve_model(model, _options(config), log, config.warmstart)
+        finally:
+            timer.stop("solve")
+        results = _results(model, solved)
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config, results.solver_log = config, transcript.getvalue()
+        if config.raise_exception_on_nonoptimal_result and solved.ending != "optimal":
             raise NoOptimalSolutionError
         if config.load_solutions:
-            if outcome.solution is None:
+            if solved.outcome.solution is None:
                 raise NoFeasibleSolutionError
             results.solution_loader.load_solution()
+        timing = results.timing_info
+        timing.start_timestamp, timing.timer, timing.wall_time = began_at, timer, time.perf_counter() - began
         return results
+
+
+def _options(config: Any) -> dict[str, Any]:
+    """Those in `solver_options` win."""
+    common = {
+        "time_limit": config.time_limit,
+        "relative_gap": config.rel_gap,
+        "absolute_gap": config.abs_gap,
+        "threads": config.threads or None,  # 0 leaves the choice to the solver
+    }
+    return {name: value for name, value in common.items() if value is not None} | config.solver_options.value()
+
+
+def _results(model: Any, solved: Solved) -> Any:
+    outcome, results = solved.outcome, Results()
+    results.termination_condition = _ENDINGS[solved.ending]
+    if outcome.solution is not None:
+        results.solution_status = SolutionStatus.optimal if outcome.status == "optimal" else SolutionStatus.feasible
+    if solved.objectives:
+        results.incumbent_objective, results.objective_bound = outcome.objective, outcome.bound
+    results.solution_loader = _Loader(model, solved)
+    results.extra_info.conflict, results.extra_info.nodes = outcome.conflict, outcome.nodes
+    return results

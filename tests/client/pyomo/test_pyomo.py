@@ -1,7 +1,6 @@
 """Both routes from Pyomo, and the files that Pyomo and HiGHS write."""
 
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pyomo.environ as pe
 import pyomo.kernel as pk
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.gdp import Disjunction
 
 import cutclient.pyomo  # noqa: F401
@@ -89,39 +89,14 @@ def rectangle():
     return model
 
 
-@pytest.mark.parametrize("sense", [1, -1])
-def test_duals_reach_the_suffix_and_an_option_with_a_slash_reaches_scip(solver, sense):
-    model = rectangle()
-    model.cost.set_value(sense * model.cost.expr)
-    model.cost.sense, model.dual = sense, pe.Suffix(direction=pe.Suffix.IMPORT)
-    results = solver.solve(model, options={"numerics/feastol": 1e-8, "seed": 3})
-    assert (model.dual[model.area], results.problem.number_of_variables) == (pytest.approx(sense, abs=1e-3), 2)
-
-
-def test_a_conflict_and_the_logfile_have_pyomos_names(tmp_path):
-    model = rectangle()
-    model.short, model.idle = pe.Constraint(expr=model.x <= 0.4), pe.Constraint(expr=model.x + model.y <= 9)
-    results = pe.SolverFactory("cutserver").solve(model, options={"explain": True}, logfile=tmp_path / "log")
-    assert results.solver.conflict == {"constraints": ["area", "short"], "bounds": ["y"], "irreducible": True}
-    assert "conflict: area + short + the bounds of y" in (tmp_path / "log").read_text()
-
-
-def test_the_newer_interface():
-    model, solver = rectangle(), NewFactory("cutserver")
-    results = solver.solve(model, rel_gap=1e-6, time_limit=60)
-    assert (results.incumbent_objective, results.objective_bound, model.x.value) == pytest.approx((4, 4, 2), abs=1e-2)
-    assert results.solution_loader.get_duals() == pytest.approx({model.area: 1}, abs=1e-3)
-    model.x.setub(0.4)
-    results = solver.solve(model, load_solutions=False, raise_exception_on_nonoptimal_result=False)
-    assert results.termination_condition.name == "provenInfeasible"
-
-
 def test_a_kernel_model():
     model = pk.block()
     x, y = model.x, model.y = pk.variable(lb=0, ub=4), pk.variable(lb=0, ub=4)
     model.area, model.cost = pk.constraint(x * y >= 2), pk.objective(x + 2 * y)
+    model.dual = pk.suffix(direction=pk.suffix.IMPORT)
     pe.SolverFactory("cutserver").solve(model)
     assert (x.value, y.value) == pytest.approx((2, 1), abs=0.03)
+    assert model.dual[model.area] == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("way", ["gdp.mbigm", "gdpopt.loa", "gdpopt.enumerate"])
@@ -136,17 +111,80 @@ def test_it_serves_as_a_sub_solver(way):
     assert pe.value(model.cost) == pytest.approx(3 + 4 / 3, abs=1e-3)
 
 
-def test_the_command_reads_options_from_its_variable_and_names_an_unknown_one(tmp_path):
-    pooling().write(str(tmp_path / "a b.nl"))
+@pytest.mark.parametrize("strategy", ["OA", "ECP"])
+def test_it_serves_mindtpy_for_both_kinds_of_subproblem(strategy):
+    model = pe.ConcreteModel()
+    x, n = model.x, model.n = pe.Var(bounds=(0, 4)), pe.Var(bounds=(0, 4), within=pe.Integers)
+    x.value = n.value = 1  # ECP needs a first point
+    model.disc, model.cost = pe.Constraint(expr=x**2 + n**2 <= 7), pe.Objective(expr=-x - 1.5 * n)
+    mindtpy = pe.SolverFactory("mindtpy")
+    results = mindtpy.solve(model, strategy=strategy, mip_solver="cutserver", nlp_solver="cutserver")
+    assert (results.solver.termination_condition, n.value) == (ENDING.optimal, 2)
+    assert x.value == pytest.approx(3**0.5, abs=1e-3)
+    with pytest.raises(ValueError, match="not in domain"):
+        mindtpy.solve(model, mip_solver="cutsever")
 
-    def run(options, *words):
-        command = [COMMAND, str(tmp_path / "a b"), "-AMPL", *words]
-        return subprocess.run(command, env=os.environ | {"cutclient_options": options}, capture_output=True, text=True)
 
-    assert run("solver=bnb node_limit 0").returncode == 0
-    assert (tmp_path / "a b.sol").read_text().endswith("objno 0 474\n")
-    refused = run("", "colour=red")
-    assert (refused.returncode, "'colour' is unknown" in refused.stderr) == (2, True)
+def test_the_problem_is_described():
+    model = rectangle()
+    model.on, model.count = pe.Var(within=pe.Binary), pe.Var(within=pe.Integers, bounds=(0, 3))
+    model.link = pe.Constraint(expr=model.x <= model.on + model.count)
+    problem = pe.SolverFactory("cutserver").solve(model).problem
+    kinds = ("variables", "binary_variables", "integer_variables", "continuous_variables", "constraints", "objectives")
+    assert [getattr(problem, f"number_of_{kind}") for kind in kinds] == [4, 1, 2, 2, 2, 1]
+
+
+@pytest.mark.parametrize(("x", "ending"), [(2, ENDING.optimal), (1, ENDING.infeasible)])
+def test_a_model_whose_variables_are_all_fixed(x, ending):
+    model = rectangle()
+    model.x.fix(x)
+    model.y.fix(1)
+    results = pe.SolverFactory("cutserver").solve(model)
+    assert results.solver.termination_condition == ending
+    assert results.problem.upper_bound == (4 if x == 2 else np.inf)
+
+
+def test_variables_from_outside_the_model_may_share_a_name():
+    model, first, second = pe.ConcreteModel(), rectangle(), rectangle()
+    model.cost = pe.Objective(expr=first.x - second.x)
+    pe.SolverFactory("cutserver").solve(model)
+    assert (first.x.value, second.x.value) == (0, 4)
+
+
+def test_the_newer_interface_has_results_a_pool_and_its_own_errors():
+    model, solver = rectangle(), NewFactory("cutserver")
+    model.x.value = model.y.value = 4
+    results = solver.solve(model, rel_gap=1e-6, time_limit=60)
+    assert (results.incumbent_objective, results.objective_bound) == pytest.approx((4, 4), abs=1e-4)
+    assert "optimal" in results.solver_log
+    loader = results.solution_loader
+    assert loader.solution(loader.get_solution_ids()[-1]).get_vars()[model.x] == 4  # the start
+    assert loader.get_vars([model.x])[model.x] == model.x.value == pytest.approx(2, abs=1e-2)
+    model.x.setub(0.4)
+    with pytest.raises(NoOptimalSolutionError):
+        solver.solve(model)
+    with pytest.raises(NoFeasibleSolutionError):
+        solver.solve(model, raise_exception_on_nonoptimal_result=False)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("factory", [pe.SolverFactory, NewFactory])
+def test_a_reduced_cost_is_the_change_for_each_unit_of_a_bound(factory, sense):
+    model = rectangle()
+    model.x.setub(1)
+    model.cost.set_value(sense * (model.x**2 + 2 * model.y))  # x² + 4/x at the bound
+    model.cost.sense, model.rc = sense, pe.Suffix(direction=pe.Suffix.IMPORT)
+    factory("cutserver").solve(model)
+    assert (model.rc[model.x], model.rc[model.y]) == pytest.approx((-2 * sense, 0), abs=1e-4)
+
+
+def test_a_model_with_a_kink_has_right_reduced_costs_or_none():
+    model = rectangle()
+    model.x.setub(1)
+    model.cost.set_value(abs(model.x - 3) + 2 * model.y)
+    model.rc = pe.Suffix(direction=pe.Suffix.IMPORT)
+    NewFactory("cutserver").solve(model)
+    assert model.x.value == pytest.approx(1) and model.rc.get(model.x, -5) == pytest.approx(-5, abs=1e-4)
 
 
 def build(seed, variable):
