@@ -10,9 +10,11 @@ from cutserver.model.dag import ONE
 from cutserver.model.program import Program
 from cutserver.model.reading.lp_sections import OBJECTIVES, Sections
 from cutserver.model.reading.lp_tokens import INFINITY, NUMBER_STARTS, SENSES, Tokens
+from cutserver.model.reading.objectives import Objective, blend
 from cutserver.model.reading.quadratic import ROWS_A_CHECK, Listing, Row
 
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
+_ATTRIBUTES = ("priority", "weight", "abstol", "reltol")  # of one objective among several
 _OPERATORS = frozenset({"+", "-", "*", "^", ":", "[", "]", "/", "->", "", *SENSES})
 
 
@@ -40,7 +42,8 @@ class _Reader:
                 self._statement(section)
                 continue
             if heading.section == "unsupported":
-                self._fail("this section cannot be solved here")
+                name = " ".join(self._tokens[heading.at : heading.after])
+                self._fail(f"the section {name} cannot be solved here")
             if heading.section in OBJECTIVES and self._has_objective:
                 self._fail("a second objective cannot be solved here")
             self._sections.current, section, self._at = heading, heading.section, heading.after
@@ -84,8 +87,32 @@ class _Reader:
         listing = self._listing
         self._has_objective = True
         listing.sense = 1.0 if section == "minimise" else -1.0
+        words = [word.lower() for word in self._tokens[self._at : self._at + 3]]
+        if words == ["multi", "-", "objectives"] and not self._source.begins_line(self._at):
+            self._at += 3
+            blend(self._several_objectives(), listing)
+            return
         self._label()
         self._terms(listing.objective, in_objective=True)
+
+    def _several_objectives(self) -> list[Objective]:
+        """Each has a line such as `cost: Priority=2 Weight=1`, and then its terms."""
+        tokens, objectives = self._tokens, []
+        while self._is_at_a_label():
+            line, given = self._source.line(self._at), {}
+            self._at += 2
+            while (attribute := tokens[self._at].lower()) in _ATTRIBUTES and tokens[self._at + 1] == "=":
+                self._at += 2
+                given[attribute] = self._number()
+            objectives.append(Objective(line, given.get("priority", 0.0), given.get("weight", 1.0)))
+            self._terms(objectives[-1].row, in_objective=True)
+        return objectives
+
+    def _is_at_a_label(self) -> bool:
+        return self._tokens[self._at + 1] == ":" and not self._source.begins_line(self._at + 1)
+
+    def _ends_objective(self) -> bool:
+        return self._is_at_a_label() or self._sections.ends_objective(self._at)
 
     def _row(self) -> Row:
         tokens, row, start = self._tokens, Row(), self._at
@@ -137,7 +164,7 @@ class _Reader:
         while True:
             token = tokens[self._at]
             if token not in ("+", "-") and (
-                not is_first or token in SENSES or (in_objective and self._sections.ends_objective(self._at))
+                not is_first or token in SENSES or (in_objective and self._ends_objective())
             ):
                 return
             weight, is_first = self._sign(), False
@@ -160,7 +187,7 @@ class _Reader:
     def _is_at_a_factor(self, in_objective: bool) -> bool:
         """After a number: whether a variable follows, and not the next section."""
         is_operator = self._tokens[self._at] in _OPERATORS
-        return not (is_operator or (in_objective and self._sections.ends_objective(self._at)))
+        return not (is_operator or (in_objective and self._ends_objective()))
 
     def _products(self, row: Row, sign: float, in_objective: bool) -> None:
         tokens, began = self._tokens, self._at

@@ -10,11 +10,12 @@ from cutserver.model.dag import ONE
 from cutserver.model.program import Program
 from cutserver.model.reading.mps_lines import expect, fixed_fields, indent, is_number, number
 from cutserver.model.reading.mps_sets import Sets
+from cutserver.model.reading.objectives import Objective, blend
 from cutserver.model.reading.quadratic import ROWS_A_CHECK, Listing, Row
 
 _WITH_AN_ARGUMENT = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "LAZYCONS")
 _VALUELESS_BOUNDS = ("FR", "MI", "PL", "BV")
-_REFUSED = ("CSECTION", "GENCONS", "PWLOBJ", "PWLCON")
+_REFUSED = ("CSECTION", "GENCONS", "PWLOBJ", "PWLCON", "PWLNAM", "SCENARIOS")
 
 
 def read_mps(text: str, clock: Clock) -> Program:
@@ -35,6 +36,7 @@ class _Reader:
         self._split, self._listing = split, Listing("qmatrixvar")
         self._rows: dict[str, tuple[str, Row]] = {}  # by name: its kind
         self._objective_name: str | None = None
+        self._ranked: dict[str, Objective] = {}  # by name: the rows of the kind N that have a priority
         self._sides: dict[str, float] = {}
         self._ranges: dict[str, float] = {}
         self._vectors: dict[str, str] = {}  # by section: the name of its one vector
@@ -151,7 +153,8 @@ class _Reader:
         self._objective_name, self._objective_line = fields[0], self._line
 
     def _declare(self, fields: list[str]) -> None:
-        expect(fields, 2)
+        if len(fields) != 6 or fields[0].upper() != "N":  # with a priority, a weight and two tolerances
+            expect(fields, 2)
         kind, name = fields[0].upper(), fields[1]
         if kind not in ("N", "L", "G", "E") or name in self._rows:
             raise ModelError(f"the row {name!r} comes twice" if name in self._rows else "a row's kind is N, L, G or E")
@@ -160,6 +163,9 @@ class _Reader:
             self._rows[name] = kind, self._listing.objective
         else:
             self._rows[name] = kind, Row(name=name)
+        if fields[2:]:
+            priority, weight, _, _ = map(number, fields[2:])
+            self._ranked[name] = Objective(self._line, priority, weight, self._rows[name][1])
 
     def _row(self, name: str) -> Row:
         if name not in self._rows:
@@ -264,10 +270,7 @@ class _Reader:
     def _finish(self) -> Listing:
         listing = self._listing
         if self._objective_line and self._rows.get(self._objective_name or "", ("", None))[1] is not listing.objective:
-            self._line = self._objective_line
-            raise ModelError(
-                f"OBJNAME must come before the ROWS, and name one of the kind N, not {self._objective_name!r}"
-            )
+            self._take_the_only_free_row()
         if self._sense_comment and not self._has_sense:
             listing.sense = -1.0
             listing.doubt("sense", self._sense_comment, "this comment was taken as OBJSENSE MAX; most solvers minimise")
@@ -275,11 +278,13 @@ class _Reader:
             self._add_matrix(section, row, entries)
         for name, (kind, row) in self._rows.items():
             side, span = self._sides.get(name, 0.0), self._ranges.get(name)
-            if row is listing.objective:
+            if row is listing.objective or name in self._ranked:
                 row.linear[ONE] = -side
             elif kind != "N":
                 row.row_lower, row.row_upper = _sides(kind, side, span)
                 listing.rows.append(row)
+        if self._ranked:
+            self._blend_objectives()
         for variable, line in self._negative_uppers.items():
             if variable not in listing.lower:
                 listing.lower[variable] = -math.inf
@@ -294,6 +299,27 @@ class _Reader:
                     "marked", line, f"{message}; some solvers give it no upper bound. Add PL or BV to say which"
                 )
         return listing
+
+    def _take_the_only_free_row(self) -> None:
+        """In place of the objective that OBJNAME names, where no row has that name and there is no other choice."""
+        self._line, named = self._objective_line, self._objective_name
+        free = [name for name, (kind, _) in self._rows.items() if kind == "N"]
+        if named in self._rows or len(free) != 1:
+            raise ModelError(f"OBJNAME must come before the ROWS, and name one of the kind N, not {named!r}")
+        objective = self._listing.objective
+        objective.linear = self._row(free[0]).linear
+        row, self._rows[free[0]] = self._row(free[0]), ("N", objective)
+        self._matrices = [(kind, at, objective if of is row else of, all_) for kind, at, of, all_ in self._matrices]
+        message = f"OBJNAME names {named!r}, which is no row, so the only one of the kind N, {free[0]!r}, was taken"
+        self._listing.doubt("objective", self._line, message)
+
+    def _blend_objectives(self) -> None:
+        self._line = min(each.line for each in self._ranked.values())
+        if self._objective_line or self._objective_name not in self._ranked:
+            raise ModelError("objectives with priorities cannot stand beside OBJNAME, or after one that has none")
+        if len(self._ranked) > 1 and self._listing.objective.products:
+            raise ModelError("several objectives cannot be solved here if one is quadratic")
+        blend(list(self._ranked.values()), self._listing)
 
     def _add_matrix(self, section: str, row: Row, entries: dict[tuple[int, int], float]) -> None:
         """QCMATRIX is x·Q·x, and the others are half of that. QUADOBJ and QSECTION should hold one triangle of Q."""

@@ -15,7 +15,7 @@ from cutserver.errors import ModelError
 from cutserver.model.dag import ONE, Dag, Linear, add_into, combine
 from cutserver.model.program import OrderedSet, Program
 from cutserver.model.reading.files import unused_name
-from cutserver.model.reading.nl_logic import Logic
+from cutserver.model.reading.nl_logic import Logic, complementarity
 from cutserver.model.reading.nl_operators import LISTS, MACROS, OPERATORS, PIECEWISE, REFUSED
 from cutserver.model.reading.nl_sources import HEADER_LINES, Binary, Text
 from cutserver.model.reading.prefix import Token, assemble
@@ -32,7 +32,8 @@ class Header(NamedTuple):
     constraints: int
     objectives: int
     kinds: str  # by variable: x, b or i for continuous, binary or integer
-    entries: int  # in the segments J and G together
+    jacobian_entries: int  # in the segments J
+    gradient_entries: int  # in the segments G
     big_endian: bool
     logical_constraints: int
 
@@ -55,8 +56,8 @@ def read_header(lines: Sequence[str], size: int) -> Header:
             raise ModelError("the counts of variables in its header contradict each other")
         kinds += "x" * (end - count - len(kinds)) + letter * count
     options = rows[0][1 : 1 + rows[0][0]]
-    entries = rows[7][0] + rows[7][1]
-    return Header(options, variables, constraints, objectives, kinds, entries, rows[5][2] == 2, rows[1][5])
+    jacobian, gradient = rows[7][:2]
+    return Header(options, variables, constraints, objectives, kinds, jacobian, gradient, rows[5][2] == 2, rows[1][5])
 
 
 def read_nl(content: str | bytes, names: list[str] | None, clock: Clock) -> Program:
@@ -85,7 +86,11 @@ class _Reader:
         self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)  # of variables
         self._places: dict[str, str] = {}  # of the suffixes that give ordered sets
         self._seen: set[tuple[str, int]] = set()
-        self._entries = self._tokens = 0
+        self._entries = {"J": 0, "G": 0}
+        self._met: set[int] = set()  # the variables of the last expression
+        self._widths: dict[int, int] = {}  # by constraint: how many variables its expression has
+        self._complements: dict[int, int] = {}  # by constraint: its variable
+        self._tokens = 0
 
     def read(self, names: list[str] | None) -> Program:
         try:
@@ -101,7 +106,7 @@ class _Reader:
         counts = {"C": header.constraints, "O": header.objectives, "L": header.logical_constraints}
         counts |= {"r": min(header.constraints, 1), "b": min(header.variables, 1)}
         promised = {(letter, at) for letter, count in counts.items() for at in range(count)}
-        if not promised <= self._seen or self._entries < header.entries:
+        if not promised <= self._seen or not self._has_all_entries():
             raise ModelError("it is truncated: it has fewer segments than its header promises")
         if names is not None and len(names) < header.variables:
             raise ModelError(f"the .col file beside it has {len(names)} names for {header.variables} variables")
@@ -111,10 +116,28 @@ class _Reader:
             names[: header.variables] if names else [f"{kind}{at}" for at, kind in enumerate(header.kinds)]
         )
 
+    def _has_all_entries(self) -> bool:
+        """SCIP counts the variables of a nonlinear constraint, but writes no segment J for it, and no segment k."""
+        missing = self._header.jacobian_entries - self._entries["J"]
+        if self._entries["G"] < self._header.gradient_entries:
+            return False
+        if missing <= 0:
+            return True
+        unlisted = sum(width for row, width in self._widths.items() if ("J", row) not in self._seen)
+        if ("k", 0) in self._seen or missing > unlisted:
+            return False
+        if not any(self._entries.values()):
+            tell_reading(
+                8, "it counts nonzeros but lists none, as SCIP does; if another tool wrote it, it is truncated"
+            )
+        return True
+
     def _segment(self, letter: str) -> None:
         source, header = self._source, self._header
         if letter == "C":
-            add_into(self._bodies[self._once(letter, header.constraints)], self._expression())
+            index = self._once(letter, header.constraints)
+            add_into(self._bodies[index], self._expression())
+            self._widths[index] = len(self._met)
         elif letter == "L":
             self._once(letter, header.logical_constraints)
             self._conditions.append(self._logic.truth(self._dag, self._expression()))
@@ -123,7 +146,7 @@ class _Reader:
         elif letter in "JG":
             index = self._once(letter, header.constraints if letter == "J" else header.objectives)
             entries = self._pairs(source.integer(), header.variables)
-            self._entries += len(entries)
+            self._entries[letter] += len(entries)
             for variable, weight in entries if letter == "J" or index == 0 else ():
                 add_into(self._bodies[index] if letter == "J" else self._cost, {variable: weight})
         elif letter == "V":
@@ -134,14 +157,14 @@ class _Reader:
             self._defined[index] = value if is_linear else {self._dag.sum(value): 1.0}
         elif letter in "rb":
             self._seen.add((letter, 0))
-            self._limits[letter] = np.array(
-                [self._range() for _ in range(header.constraints if letter == "r" else header.variables)]
-            )
+            count = header.constraints if letter == "r" else header.variables
+            self._limits[letter] = np.array([self._range(letter, at) for at in range(count)])
         elif letter == "x":
             self._start = dict(self._pairs(source.integer(), header.variables))
         elif letter == "d":
             self._pairs(source.integer(), header.constraints)
         elif letter in "kK":
+            self._seen.add(("k", 0))
             for _ in range(source.integer()):
                 source.integer()
         elif letter == "S":
@@ -183,10 +206,14 @@ class _Reader:
     def _pairs(self, count: int, indices: float) -> list[tuple[int, float]]:
         return [(self._index(indices), self._number()) for _ in range(count)]
 
-    def _range(self) -> tuple[float, float]:
+    def _range(self, segment: str, at: int) -> tuple[float, float]:
         kind = self._source.letter()
-        if kind == "5":
-            raise ModelError("a complementarity constraint cannot be solved here; write it as a special ordered set")
+        if kind == "5" and segment == "r":
+            self._source.integer()  # which of the variable's bounds are finite
+            self._complements[at] = self._source.integer() - 1
+            if not 0 <= self._complements[at] < self._header.variables:
+                raise ModelError("a complementarity constraint names no variable")
+            return 0.0, 0.0
         if kind not in ("0", "1", "2", "3", "4"):
             raise ModelError(f"{kind!r} is no kind of bound" if kind else "it is truncated: it ends inside a segment")
         lower = self._number() if kind in "024" else -math.inf
@@ -209,12 +236,14 @@ class _Reader:
 
     def _variable(self, index: int) -> Linear:
         if 0 <= index < self._header.variables:
+            self._met.add(index)
             return {index: 1.0}
         if index not in self._defined:
             raise ModelError(f"the variable v{index} is not defined")
         return self._defined[index]
 
     def _expression(self) -> Linear:
+        self._met = set()
         return assemble(self._dag, self._token, self._macros)
 
     def _token(self) -> Token:
@@ -267,6 +296,8 @@ class _Reader:
         box, sides = (self._limits.get(letter, np.zeros(0)).reshape(-1, 2) for letter in "br")
         kinds = np.array(list(self._header.kinds), str)
         box[kinds == "b"] = np.column_stack([box[:, 0].clip(0, None), box[:, 1].clip(None, 1)])[kinds == "b"]
+        for row, variable in self._complements.items():
+            self._bodies[row] = complementarity(dag, self._bodies[row], variable, *box[variable].tolist())
         bodies, integer = self._bodies + self._conditions, kinds != "x"
         sides = np.vstack([sides, *[(1.0, math.inf)] * len(self._conditions)])
         if self._constant_cost:

@@ -1,11 +1,16 @@
 """The logical operators of a .nl file. Any number but 0 is true there, but a condition in a graph is 0 or 1."""
 
+import itertools
 from collections.abc import Sequence
 from functools import reduce
 
+from cutserver.arrays import INFINITE
+from cutserver.errors import ModelError
 from cutserver.model.dag import ONE, Dag, Linear, combine
 from cutserver.model.reading.prefix import Macro
 from cutserver.model.ties import apply_as_typed
+
+_LONGEST_ALLDIFF = 300  # Each pair is compared, and nothing checks the clock meanwhile.
 
 
 def _not(truth: Linear) -> Linear:
@@ -16,7 +21,17 @@ def _difference(dag: Dag, kind: str, a: Linear, b: Linear) -> Linear:
     return apply_as_typed(dag, kind, [combine((1.0, a), (-1.0, b))])
 
 
+def _all_different(dag: Dag, operands: Sequence[Linear]) -> Linear:
+    """No pair is equal."""
+    if len(operands) > _LONGEST_ALLDIFF:
+        raise ModelError(f"alldiff can be solved here only with at most {_LONGEST_ALLDIFF} operands")
+    equal = combine(*((1.0, _difference(dag, "zero", a, b)) for a, b in itertools.combinations(operands, 2)))
+    return dag.apply("nonpositive", [combine((1.0, equal), constant=-0.5)])
+
+
 _COMPARISONS: dict[str, Macro] = {
+    "alldiff": _all_different,
+    "somesame": lambda dag, each: _not(_all_different(dag, each)),
     "<=": lambda dag, each: _difference(dag, "nonpositive", each[0], each[1]),
     ">=": lambda dag, each: _difference(dag, "nonpositive", each[1], each[0]),
     ">": lambda dag, each: _not(_difference(dag, "nonpositive", each[0], each[1])),
@@ -34,6 +49,14 @@ _CONNECTIVES: dict[str, Macro] = {
 }
 
 
+def complementarity(dag: Dag, body: Linear, variable: int, lower: float, upper: float) -> Linear:
+    """max(min(body, x − l), x − u). It is 0 just where the body is ≥ 0 at x = l, ≤ 0 at x = u, and 0 in between."""
+    for kind, bound in (("min", lower), ("max", upper)):
+        if abs(bound) < INFINITE:
+            body = dag.apply(kind, [body, {variable: 1.0, ONE: -bound}])
+    return body
+
+
 class Logic:
     """The macros for one graph. They note which sums are 0 or 1, so that only the others are compared with 0."""
 
@@ -43,6 +66,7 @@ class Logic:
             **{kind: self._noting(macro, of_truths=False) for kind, macro in _COMPARISONS.items()},
             **{kind: self._noting(macro, of_truths=True) for kind, macro in _CONNECTIVES.items()},
             "if": lambda dag, each: dag.apply("if", [self.truth(dag, each[0]), *each[1:]]),
+            "numberof": lambda dag, each: combine(*((1.0, _difference(dag, "zero", t, each[0])) for t in each[1:])),
             "count": lambda dag, each: combine(*((1.0, self.truth(dag, operand)) for operand in each)),
         }
 
