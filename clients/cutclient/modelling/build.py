@@ -1,5 +1,6 @@
 """A mixed-integer nonlinear model."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from numbers import Real
@@ -9,7 +10,8 @@ import numpy as np
 
 from cutclient.errors import ModelError
 from cutclient.modelling.expression import Constraint, Expression, Variable, array, total
-from cutserver.arrays import as_bound
+from cutclient.modelling.garbage import without_collections
+from cutserver.arrays import INFINITE, as_bound
 
 
 class Model:
@@ -38,27 +40,28 @@ class Model:
 
         None is no bound. A semi-continuous variable is 0 or within its bounds.
         """
-        if np.size(shape) == 0 and all(np.ndim(each) == 0 for each in (lower, upper, integer)):
+        if (not shape if isinstance(shape, tuple) else np.size(shape) == 0) and all(
+            map(_is_one, (lower, upper, integer))
+        ):
             return self._variable(name, lower, upper, bool(integer), semicontinuous)
         try:
             full = np.broadcast_shapes(shape, *map(np.shape, (lower, upper, integer)))
         except (ValueError, TypeError):
             raise ModelError(f"the bounds of {name!r} do not fit each other and the shape {shape}") from None
-        lower, upper, integer = (np.broadcast_to(np.array(each, object), full) for each in (lower, upper, integer))
-        made = [
-            self._variable(f"{name}[{','.join(map(str, at))}]", lower[at], upper[at], bool(integer[at]), semicontinuous)
-            for at in np.ndindex(full)
-        ]
-        return array(made).reshape(full)
+        details = (np.broadcast_to(np.array(each, object), full).flat for each in (lower, upper, integer))
+        with without_collections():
+            made = [
+                self._variable(each, least, most, bool(is_whole), semicontinuous)
+                for each, least, most, is_whole in zip(_indexed(name, full), *details, strict=True)
+            ]
+        return array(np.fromiter(made, object, len(made))).reshape(full)
 
     def add(self, constraint: Any, name: str = "") -> None:
         """Add a constraint such as `x * y <= 4`, or an array or a list of them, which are named like c[0,1]."""
         listed, names = list(_constraints_in(constraint)), [name]
         if name and not isinstance(constraint, Constraint | bool | np.bool_):
             is_array = isinstance(constraint, np.ndarray) and constraint.size == len(listed)
-            names = [
-                f"{name}[{','.join(map(str, at))}]" for at in np.ndindex(constraint.shape if is_array else len(listed))
-            ]
+            names = _indexed(name, constraint.shape if is_array else (len(listed),))
         if name and (repeated := self._row_names.keys() & names):
             raise ModelError(f"two constraints are named {min(repeated)!r}")
         self._row_names |= {each: len(self._constraints) + at for at, each in enumerate(names[: len(listed)]) if name}
@@ -94,11 +97,21 @@ class Model:
         return self.variables[-1]
 
 
+def _is_one(value: Any) -> bool:
+    return value is None or isinstance(value, (float, int)) or np.ndim(value) == 0
+
+
+def _indexed(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}[{','.join(at)}]" for at in itertools.product(*(map(str, range(size)) for size in shape))]
+
+
 def _bound(name: str, value: Any, default: float) -> float:
+    if type(value) in (float, int) and abs(value) < INFINITE:
+        return float(value)
     value = value.item() if isinstance(value, np.ndarray) else value
     if value is None:
         return default
-    if not isinstance(value, Real):
+    if not isinstance(value, (float, Real)):  # The abstract class is slow to ask.
         raise ModelError(f"a bound of {name!r} is {value!r}: it must be a number or None; add a constraint instead")
     if math.isnan(value):
         raise ModelError(f"a bound of {name!r} is NaN")

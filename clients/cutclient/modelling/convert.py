@@ -1,6 +1,5 @@
 """From a model as users write it to a program, and back."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -65,50 +64,65 @@ def model_of(program: Program) -> Model:
 
 def _absorb(dag: Dag, roots: Sequence[Expression], variables: Sequence[Variable]) -> list[int]:
     """Add the expressions and return their vertices. Nested sums merge, unless they are shared and nonlinear."""
-    order, uses = _postorder(roots)
+    order, uses, met = _postorder(roots)
     done: dict[int, Linear] = {}
+    for variable in met:
+        if variable._index >= len(variables) or variables[variable._index] is not variable:
+            raise ModelError(f"the variable {variable.name!r} belongs to another model")
+
+    def linear_of(each: Expression) -> Linear:
+        return {each._index: 1.0} if isinstance(each, Variable) else done[id(each)]
+
     for expression in order:
-        if isinstance(expression, Variable):
-            if expression._index >= len(variables) or variables[expression._index] is not expression:
-                raise ModelError(f"the variable {expression.name!r} belongs to another model")
-            linear = {expression._index: 1.0}
-        elif expression._kind == "sum":
+        kind, operands = expression._kind, expression._operands
+        if kind == "sum":
             linear = _merge(expression, done, uses)
             if uses[id(expression)] > 1 and len(linear) > 2 and max(linear) >= dag.variables:
                 linear = {dag.sum(linear): 1.0}
+        elif kind == "product" and isinstance(a := operands[0], Variable) and isinstance(b := operands[1], Variable):
+            linear = {dag.product(a._index, b._index): 1.0}
         else:
-            operands = [done[id(operand)] for operand in expression._operands]
-            linear = apply_as_typed(dag, expression._kind, operands, expression._constant)
+            linear = apply_as_typed(dag, kind, list(map(linear_of, operands)), expression._constant)
         done[id(expression)] = linear
-    return [dag.sum(done[id(root)]) for root in roots]
+    return [dag.sum(linear_of(root)) for root in roots]
 
 
-def _postorder(roots: Sequence[Expression]) -> tuple[list[Expression], Counter[int]]:
+def _postorder(roots: Sequence[Expression]) -> tuple[list[Expression], dict[int, int], list[Variable]]:
+    """All but the variables, operands first; by id, how often each of those is used; and the variables met."""
     order: list[Expression] = []
-    uses: Counter[int] = Counter()
-    stack = [(root, False) for root in reversed(roots)]
+    uses: dict[int, int] = {}
+    met: list[Variable] = []
+    path: list[Expression] = []
+    stack: list[Expression | None] = list(reversed(roots))  # None closes the last expression on the path
     while stack:
-        expression, ready = stack.pop()
-        if ready:
-            order.append(expression)
-            continue
-        uses[id(expression)] += 1
-        if uses[id(expression)] == 1:
-            stack.append((expression, True))
-            stack.extend((operand, False) for operand in reversed(expression._operands))
-    return order, uses
+        expression = stack.pop()
+        if expression is None:
+            order.append(path.pop())
+        elif isinstance(expression, Variable):
+            met.append(expression)
+        elif (key := id(expression)) in uses:
+            uses[key] += 1
+        else:
+            uses[key] = 1
+            path.append(expression)
+            stack.append(None)
+            stack += expression._operands[::-1]
+    return order, uses, met
 
 
-def _merge(expression: Expression, done: dict[int, Linear], uses: Counter[int]) -> Linear:
+def _merge(expression: Expression, done: dict[int, Linear], uses: dict[int, int]) -> Linear:
     """Reuse the longest operand's dictionary where nothing else needs it, so that a + b + c + … takes linear time."""
-    parts = list(zip(expression._operands, expression._weights, strict=True))
-    reusable = [at for at, (operand, weight) in enumerate(parts) if weight == 1.0 and uses[id(operand)] == 1]
+    operands, weights = expression._operands, expression._weights
     linear: Linear = {}
-    if reusable:
-        longest = max(reusable, key=lambda at: len(done[id(parts[at][0])]))
-        linear = done.pop(id(parts.pop(longest)[0]))
-    for operand, weight in parts:
-        add_into(linear, done[id(operand)], weight)
+    longest = None
+    for at, operand in enumerate(operands):
+        if weights[at] == 1.0 and uses.get(key := id(operand)) == 1 and len(done[key]) > len(linear):
+            longest, linear = operand, done[key]
+    for at, operand in enumerate(operands):
+        if isinstance(operand, Variable):
+            linear[operand._index] = linear.get(operand._index, 0.0) + weights[at]
+        elif operand is not longest:
+            add_into(linear, done[id(operand)], weights[at])
     if expression._constant:
         linear[ONE] = linear.get(ONE, 0.0) + expression._constant
     return linear

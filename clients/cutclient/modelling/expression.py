@@ -11,17 +11,22 @@ from typing import Any
 import numpy as np
 
 from cutclient.errors import ModelError
+from cutclient.modelling.garbage import without_collections
+from cutclient.modelling.matrices import hook_into_scipy, rows_of
 from cutserver.operators import FUNCTIONS, constant_value
+
+_NUMBERS = (float, int, np.bool_, Real)  # The abstract class is slow to ask, so it comes last.
+_MANY = (np.ndarray, list, tuple)
 
 
 def _number(value: Any) -> float:
-    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+    if not isinstance(value, _NUMBERS) or not math.isfinite(value):
         raise ModelError(f"an expression cannot hold {value!r}: use variables, expressions and finite numbers")
     return float(value)
 
 
 def _is_many(value: Any) -> bool:
-    return isinstance(value, np.ndarray | list | tuple)
+    return isinstance(value, _MANY)
 
 
 class Expression:
@@ -35,15 +40,21 @@ class Expression:
         self._kind, self._operands, self._weights, self._constant = kind, operands, weights, constant
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if ufunc is np.multiply and method == "__call__" and not keywords and isinstance(inputs[0], float):
+            return self * inputs[0]  # c[i] * x[i], the commonest call by far
         return _run_ufunc(ufunc, method, inputs, keywords)
 
     def __add__(self, other: Any) -> Any:
+        if isinstance(other, Expression):
+            return _pair(self, other, 1.0)
         return np.add(array(self), other) if _is_many(other) else weighted_sum((self, other), (1.0, 1.0))
 
     def __radd__(self, other: Any) -> Any:
         return self + other
 
     def __sub__(self, other: Any) -> Any:
+        if isinstance(other, Expression):
+            return _pair(self, other, -1.0)
         return np.subtract(array(self), other) if _is_many(other) else weighted_sum((self, other), (1.0, -1.0))
 
     def __rsub__(self, other: Any) -> Any:
@@ -57,7 +68,9 @@ class Expression:
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Expression):
-            return Expression("product", (self, other))
+            (a, one), (b, another) = _as_multiple(self), _as_multiple(other)
+            product, weight = Expression("product", (a, b)), one * another
+            return product if weight == 1.0 else Expression("sum", (product,), (weight,))
         return np.multiply(array(self), other) if _is_many(other) else Expression("sum", (self,), (_number(other),))
 
     def __rmul__(self, other: Any) -> Any:
@@ -112,7 +125,7 @@ class Variable(Expression):
     __slots__ = ("_index", "integer", "lower", "name", "upper")
 
     def __init__(self, index: int, name: str, lower: float, upper: float, integer: bool) -> None:
-        super().__init__("variable")
+        self._kind, self._operands, self._weights, self._constant = "variable", (), (), 0.0
         self._index, self.name, self.lower, self.upper, self.integer = index, name, lower, upper, integer
 
     def __repr__(self) -> str:
@@ -146,7 +159,38 @@ class Array(np.ndarray):
 
 def array(entries: Any) -> Array:
     """Expressions and numbers as a numpy array whose comparisons are constraints."""
+    hook_into_scipy(_holds_expressions, _matrix_product)
     return np.array(entries, object).view(Array)
+
+
+def _holds_expressions(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return isinstance(value, Array) or (value.dtype == object and any(map(_holds_expressions, value.flat)))
+    return isinstance(value, Expression) or (isinstance(value, list | tuple) and any(map(_holds_expressions, value)))
+
+
+@without_collections()
+def _matrix_product(left: Any, right: Any) -> Any:
+    """Of expressions and numbers, dense or sparse, in either order: one sum for each entry, over the nonzeros."""
+    is_reflected = _holds_expressions(left)
+    numbers, operands = (right, _unwrapped(left)) if is_reflected else (left, _unwrapped(right))
+    shapes = (operands.shape, numbers.shape) if is_reflected else (numbers.shape, operands.shape)
+    if not all(len(shape) in (1, 2) for shape in shapes) or shapes[0][-1] != shapes[1][0]:
+        raise ModelError(f"the shapes {shapes[0]} and {shapes[1]} do not fit a matrix product")
+    if is_reflected:
+        numbers, operands = numbers.T, operands.T
+    vectors = np.atleast_2d(operands.T).tolist()
+    sums = [
+        weighted_sum([vector[column] for column in columns], weights)
+        for columns, weights in rows_of(numbers if numbers.ndim == 2 else numbers.reshape((1, numbers.shape[0])))
+        for vector in vectors
+    ]
+    result = np.fromiter(sums, object, len(sums)).reshape(numbers.shape[:-1] + operands.shape[1:])
+    return _wrapped(result.T if is_reflected else result)
+
+
+def _is_plain_matrix(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype.kind in "biuf" and value.ndim in (1, 2)
 
 
 def _wrapped(result: Any) -> Any:
@@ -162,10 +206,24 @@ def _unwrapped(value: Any) -> np.ndarray:
 
 def _on_plain_numbers(function: Callable[..., Any], *operands: Any) -> Any:
     """A numpy scalar on the left of an operator would call the ufunc again, without end."""
-    return function(*(each.item() if isinstance(each, np.generic) else each for each in operands))
+    return function(*[each.item() if isinstance(each, np.generic) else each for each in operands])
+
+
+def _is_over_all(operands: Any, keywords: dict[str, Any]) -> bool:
+    """Whether a reduction is that of a bare x.sum(), with some expression to sum."""
+    plain = {"axis": None, "dtype": None, "keepdims": False, "where": True}
+    is_bare = "axis" in keywords and all(name in plain and value is plain[name] for name, value in keywords.items())
+    return is_bare and any(isinstance(each, Expression) for each in _unwrapped(operands).flat)
 
 
 def _run_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    if method == "__call__" and not keywords:
+        if ufunc in _UFUNCS and not any(map(_is_many, inputs)):
+            return _on_plain_numbers(_UFUNCS[ufunc], *inputs)
+        if ufunc is np.matmul and any(map(_is_plain_matrix, inputs)) and all(np.ndim(each) <= 2 for each in inputs):
+            return _matrix_product(*inputs)
+    if ufunc is np.add and method == "reduce" and _is_over_all(inputs[0], keywords):
+        return total(_unwrapped(inputs[0]))
     if "out" in keywords:
         keywords["out"] = tuple(np.asarray(each) for each in keywords["out"])
     if ufunc is not np.matmul:
@@ -175,7 +233,8 @@ def _run_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: 
         ufunc = np.frompyfunc(partial(_on_plain_numbers, _UFUNCS[ufunc]), ufunc.nin, 1, **identity)
     if method == "reduce" and ufunc.identity is None and keywords.get("axis") is None:
         inputs, keywords = (np.ravel(_unwrapped(inputs[0])),), keywords | {"axis": 0}
-    return _wrapped(getattr(ufunc, method)(*map(_unwrapped, inputs), **keywords))
+    with without_collections():
+        return _wrapped(getattr(ufunc, method)(*map(_unwrapped, inputs), **keywords))
 
 
 def _compare(left: Any, right: Any, at_most: bool, at_least: bool) -> Any:
@@ -195,12 +254,27 @@ def _compare(left: Any, right: Any, at_most: bool, at_least: bool) -> Any:
     return Constraint(left, side if at_least else -math.inf, side if at_most else math.inf)
 
 
+def _as_multiple(expression: Expression) -> tuple[Expression, float]:
+    """3·x as x and 3, so that a term of a long sum needs no expression of its own. Anything else is once itself."""
+    if len(expression._weights) == 1 and expression._weights[0] and not expression._constant:
+        operand = expression._operands[0]
+        if operand._kind != "sum":
+            return operand, expression._weights[0]
+    return expression, 1.0
+
+
+def _pair(left: Expression, right: Expression, sign: float) -> Expression:
+    (a, one), (b, another) = _as_multiple(left), _as_multiple(right)
+    return Expression("sum", (a, b), (one, sign * another))
+
+
 def weighted_sum(operands: Iterable[Operand], weights: Iterable[float], constant: float = 0.0) -> Expression:
     kept, their = [], []
     for operand, weight in zip(operands, weights, strict=True):
         if isinstance(operand, Expression):
-            kept.append(operand)
-            their.append(weight)
+            term, factor = _as_multiple(operand)
+            kept.append(term)
+            their.append(weight * factor)
         else:
             constant += weight * _number(operand)
     return Expression("sum", tuple(kept), tuple(their), constant)

@@ -1,13 +1,11 @@
 """Read a model file: .lp, .mps and .nl by our own readers, and .pip, .osil and .cip through SCIP's."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from cutclient.errors import ModelError
 from cutclient.modelling.build import Model
 from cutclient.modelling.convert import model_of
+from cutclient.modelling.garbage import without_collections as without_collections
 from cutserver.clock import Clock
 from cutserver.model.program import Program
 from cutserver.model.reading.content import OWN_FORMATS, decoded, read_decoded, with_checked_names
@@ -20,18 +18,6 @@ def read(path: str | Path) -> Model:
     """The model in a file. A nonlinear objective comes as a variable and a constraint, named as SCIP names it."""
     with without_collections():
         return model_of(read_program(Path(path), Clock()))
-
-
-@contextmanager
-def without_collections() -> Iterator[None]:
-    """Building a large model makes millions of objects and no cycles. Looking for cycles would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def read_program(path: Path, clock: Clock) -> Program:
