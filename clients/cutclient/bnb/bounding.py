@@ -52,6 +52,8 @@ class Bounder:
             level = solution.bound if solution.bound > -math.inf else reached
             if before is not None:
                 idle = 0 if level - before > worthwhile * self._gap(before) else idle + 1
+                if node.depth == 0 and self._oracle.ledger:
+                    self._oracle.ledger.credit(level - before)
             before = level
             if number == most or idle >= patience:
                 return

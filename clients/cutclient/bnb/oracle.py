@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cutclient.bnb.debug import DebugSolution
+from cutclient.bnb.ledger import Ledger
 from cutclient.bnb.parameters import TreeSettings
 from cutclient.bnb.turns import Turns
 from cutclient.connection.interface import Separator, Service
@@ -34,6 +35,7 @@ class Oracle:
         self._waits = waits
         self.lifted, self.service, self.clock, self.settings = lifted, service, clock, settings
         self.cuts: Counter[str] = Counter()  # by family
+        self.ledger: Ledger | None = None
         problem, self.debug = lifted.problem, DebugSolution(lifted, known)
         if known is not None:
             # Otherwise the search may rightly pass over a solution that has such a variable between its bounds.
@@ -54,6 +56,9 @@ class Oracle:
         self._opened: list[Separator] = []
         self._separator = self.open_beside(self._problem(math.inf), self._cut_options)
 
+    def report_to(self, ledger: Ledger) -> None:
+        self.ledger, self._cut_options = ledger, replace(self._cut_options, statistics=True)
+
     def open_beside(self, problem: Problem, options: Options) -> Separator:
         """Another problem on the same service, which is closed with this one."""
         self._opened.append(self.service.open(problem, options))
@@ -67,6 +72,8 @@ class Oracle:
     def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Turns[Result]:
         result = yield from self._call(Node(point, lower, upper, rows), self._cut_options)
         self.cuts.update(by_family(result.cuts))
+        if self.ledger:
+            self.ledger.note(result)
         self.debug.reply(result, lower, upper, rows)
         return result
 

@@ -38,11 +38,8 @@ def explain(model: Program, solve: Callable[[Program], SharedState], clock: Cloc
             else:
                 is_irreducible &= state.best is not None
         is_irreducible &= not blocks
-    names = [
-        model.constraint_names[at] if kind == "row" else f"{kind} {at}"
-        for kind, at in constraints
-        if (kind, at) in kept
-    ]
+    members = [member for member in constraints if member in kept]
+    names = [model.constraint_names[at] if kind == "row" else f"{kind} {at}" for kind, at in members]
     return Conflict(names, [model.names[at] for kind, at in bounds if (kind, at) in kept], is_irreducible)
 
 

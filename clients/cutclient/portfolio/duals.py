@@ -16,6 +16,7 @@ from cutserver.problem import Rows
 
 _SECONDS = 2.0  # for the local solve, and as long for the LP
 _ACTIVE = 1e-5  # relative, above 1: a side or a bound that is nearer binds
+_STATIONARY = 1e-2  # relative, above 1: the most that multipliers may leave of the objective's gradient
 _SAME_BASIN = 1e-3  # relative: a local solve that changes the objective by more has left the solution
 
 
@@ -75,4 +76,7 @@ def _multipliers(program: Program, x: Floats) -> Floats | None:
     if not load(highs, np.append(np.zeros(count), np.ones(2 * size)), lower, upper, rows):
         return None
     is_solved = optimise(highs, Clock(_SECONDS))[0] in (Status.kOptimal, Status.kModelEmpty)
-    return scale * np.array(highs.getSolution().col_value[:count]) if is_solved else None
+    if not is_solved:
+        return None
+    found = scale * np.array(highs.getSolution().col_value)
+    return found[:count] if found[count:].max(initial=0.0) <= _STATIONARY * max(scale, 1.0) else None

@@ -3,16 +3,18 @@
 import logging
 import math
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from cutclient.bnb.ledger import Ledger
 from cutclient.portfolio.outcome import Outcome, summary
 from cutclient.portfolio.state import SharedState
 from cutserver import __version__
 from cutserver.model.dag import ONE
+from cutserver.model.presolve.presolver import Presolver
 from cutserver.model.program import Program
 from cutserver.model.ranges import ranges_of
 from cutserver.text import printable
@@ -38,14 +40,19 @@ class Log:
         """Each line goes to `write`, and to Python's logger `cutclient` at the level INFO."""
         self._write, self._lock = write, threading.Lock()
         self.marks: list[Mark] = []
-        self._value, self._bound, self._last = math.inf, -math.inf, 0.0
+        self._value, self._bound, self._last = math.inf, -math.inf, 0.0  # of the last line
+        self._latest = math.inf, -math.inf
+        self._ledger, self._scale = Ledger(), 1.0
+        self._gains: dict[str, float] = defaultdict(float)
 
     def say(self, line: str) -> None:
         LOGGER.info("%s", line := printable(line))
         if self._write:
             self._write(line)
 
-    def begin(self, solver: str, model: Program, presolved: Program) -> None:
+    def begin(self, solver: str, state: SharedState, presolver: Presolver) -> None:
+        model, presolved = state.model, presolver.folding.program
+        state.on_change, state.ledger, self._scale = self.look, self._ledger, presolver.objective_units.scale
         self.say(f"cutserver {__version__}, solver {solver}")
         self.say(f"model: {_size(model)}")
         self.say(f"presolved: {_size(presolved)}")
@@ -56,43 +63,56 @@ class Log:
     def look(self, state: SharedState) -> None:
         """After any change, and now and then from the thread that waits."""
         with self._lock:
-            value, bound, seconds, sense = (
-                state.value if state.best else math.inf,
-                state.bound,
-                state.clock.seconds,
-                state.model.sense,
-            )
-            if (value, bound) != (self.marks[-1][1:] if self.marks else None):
-                self.marks.append(Mark(seconds, sense * value, sense * bound))
-            room = min(value - self._bound, state.gap.size(bound) if value == math.inf else math.inf)
-            is_stronger = bound > self._bound and (
-                self._bound == -math.inf or bound - self._bound > _WORTH_A_LINE * room
-            )
-            source = state.best.source if state.best and value < self._value else state.leader if is_stronger else ""
+            value, bound, seconds = state.value if state.best else math.inf, state.bound, state.clock.seconds
+            mark = Mark(seconds, state.model.sense * value, state.model.sense * bound)
+            if not self.marks or mark[1:] != self.marks[-1][1:]:
+                self.marks.append(mark)
+            self._credit(state, value, bound)
+            source = self._source_of_a_gain(state, value, bound)
             if source or seconds >= self._last + _BETWEEN_LINES:
                 self._value, self._bound, self._last = value, bound, seconds
-                nodes, gap = (
-                    sum(each.nodes for each in state.tallies.values()),
-                    (value - bound) / max(abs(value), abs(bound), 1e-300),
-                )
-                numbers = (f"{sense * each + 0.0:.9g}" if math.isfinite(each) else "-" for each in (value, bound))
-                shown = f"{gap:.2%}" if math.isfinite(gap) else "-"
-                self.say(
-                    f"{seconds:7.1f} s {nodes:9,} {next(numbers):>16} {next(numbers):>16} {shown:>9}  {source}".rstrip()
-                )
+                nodes = sum(each.nodes for each in state.tallies.values())
+                gap = (value - bound) / max(abs(value), abs(bound), 1e-300)
+                numbers = f"{_number(mark.objective):>16} {_number(mark.bound):>16}"
+                percent = f"{gap:.2%}" if math.isfinite(gap) else "-"
+                self.say(f"{seconds:7.1f} s {nodes:9,} {numbers} {percent:>9}  {source or ''}".rstrip())
+
+    def _credit(self, state: SharedState, value: float, bound: float) -> None:
+        """A worker's gain is how far it has moved the solution's objective and the bound, once there was one."""
+        if state.best and math.isfinite(self._latest[0]):
+            self._gains[state.best.source] += self._latest[0] - value
+        if state.leader and math.isfinite(bound - self._latest[1]):
+            self._gains[state.leader] += max(bound - self._latest[1], 0.0)
+        self._latest = value, bound
+
+    def _source_of_a_gain(self, state: SharedState, value: float, bound: float) -> str | None:
+        """Of one since the last line that is worth another."""
+        if state.best and value < self._value:
+            return state.best.source
+        room = value - self._bound if state.best else state.gap.size(bound)
+        is_stronger = bound > self._bound and (self._bound == -math.inf or bound - self._bound > _WORTH_A_LINE * room)
+        return state.leader if is_stronger else None
 
     def end(self, state: SharedState, outcome: Outcome, seconds: Mapping[str, float]) -> None:
         """`seconds` are each worker's."""
         self.marks += [self.marks[-1]._replace(seconds=outcome.seconds)] if self.marks else []
         found = Counter(each.source for each in state.solutions)
-        self.say(f"{'worker':<24} {'time':>9} {'solutions':>9} {'bound':>16}")
+        self.say(f"{'worker':<24} {'time':>9} {'solutions':>9} {'bound':>16} {'gain':>11}")
         for name in sorted(seconds, key=lambda each: -seconds[each]):
             bound = state.proofs[name].bound if name in state.proofs else -math.inf
             if seconds[name] >= 0.005 or found[name] or math.isfinite(bound):
-                shown = f"{state.model.sense * bound + 0.0:.9g}" if math.isfinite(bound) else "-"
-                self.say(f"{name:<24} {seconds[name]:7.2f} s {found[name]:9} {shown:>16}")
-        self.say(f"cuts: {', '.join(f'{count:,} {family}' for family, count in outcome.cuts.items()) or 'none'}")
+                shown, gain = _number(state.model.sense * bound), self._gains[name]
+                self.say(f"{name:<24} {seconds[name]:7.2f} s {found[name]:9} {shown:>16} {gain:11.4g}")
+        if outcome.cuts:
+            self.say(f"{'family':<24} {'time':>9} {'cuts':>9} {'gain at the root of bnb':>28}")
+        for name, count in Counter(outcome.cuts).most_common():
+            spent, gain = self._ledger.seconds[name], self._ledger.gains[name] / self._scale
+            self.say(f"{name:<24} {spent:7.2f} s {count:9,} {f'{gain:.4g}' if gain else '-':>28}")
         self.say(summary(outcome))
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.9g}" if math.isfinite(value) else "-"
 
 
 def _size(program: Program) -> str:

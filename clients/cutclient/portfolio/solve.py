@@ -112,8 +112,8 @@ class Job:
         if settings.cutoff is not None:
             state.limit_to(model.sense * settings.cutoff)
         if log:
-            log.begin(solver, model, presolver.folding.program)
-            state.on_change, watchdog.while_waiting = log.look, partial(log.look, state)
+            log.begin(solver, state, presolver)
+            watchdog.while_waiting = partial(log.look, state)
         aside = partial(side_solve, solver=solver, start=start, outer=clock)
         if is_contradictory(model):
             state.prove(solver, Proof(np.inf))

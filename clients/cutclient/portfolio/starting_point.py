@@ -35,12 +35,19 @@ def offer_start(state: SharedState, folding: Folding, given: Floats, solve: Call
     is_given = np.isfinite(given)
     is_given[list(folding.carriers)] = False
     x = folding.restore(model.start)
-    is_whole = is_given.sum() + len(folding.carriers) + (~is_given & (model.lower == model.upper)).sum() >= len(x)
-    if model.value_if_feasible(x, REPORTED_TOLERANCE) < math.inf and state.offer(x, "start") and is_whole:
+    is_left_open = ~is_given & (model.lower < model.upper)
+    is_left_open[list(folding.carriers)] = False
+    is_whole, holds = not is_left_open.any(), model.value_if_feasible(x, REPORTED_TOLERANCE) < math.inf
+    if holds:
+        state.offer(x, "start")
+    if holds and is_whole:
         return True
-    for fixed in (is_given, is_given & model.integer)[is_whole : 1 + bool((is_given & ~model.integer).any())]:
+    attempts = [] if is_whole else [is_given]
+    if (is_given & ~model.integer).any():
+        attempts.append(is_given & model.integer)
+    for fixed in attempts:
         lower, upper = np.where(fixed, model.rounded(x), model.lower), np.where(fixed, model.rounded(x), model.upper)
         if not state.clock.ending and (best := solve(replace(model, lower=lower, upper=upper)).best):
             state.offer(best.x, "start")
             return True
-    return state.best is not None or model.value_if_feasible(x, REPORTED_TOLERANCE) < math.inf
+    return holds

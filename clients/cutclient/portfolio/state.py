@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutclient.bnb.ledger import Ledger
 from cutclient.portfolio.gap import Gap
 from cutserver.arrays import Floats
 from cutserver.clock import Clock
@@ -69,6 +70,7 @@ class SharedState:
         self.solutions: list[Solution] = []  # each better than the one before
         self.value = self.limit = math.inf  # without a solution, the value is the user's limit on it
         self.on_change: Callable[[SharedState], None] = lambda state: None
+        self.ledger: Ledger | None = None  # if there is a log
         self.proofs: dict[str, Proof] = {}  # by worker, like the next
         self.tallies: dict[str, Tally] = {}
         self.hint = self.first_hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))

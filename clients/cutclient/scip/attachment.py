@@ -28,6 +28,7 @@ from cutserver.options import Family, Options
 from cutserver.problem import Problem
 
 if TYPE_CHECKING:
+    from cutclient.bnb.ledger import Ledger
     from cutclient.scip.exchange import Exchange
     from cutclient.scip.guests import Guests
     from cutserver.model.presolve.presolver import Presolver
@@ -109,6 +110,10 @@ class Attachment:
             except ModelError:
                 self._is_unreadable = True
         return self.member or self._guests
+
+    @property
+    def ledger(self) -> "Ledger | None":
+        return self.member.exchange.view.state.ledger if self.member else None
 
     @property
     def is_settled(self) -> bool:

@@ -91,6 +91,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
                 max_coefficient_ratio=_RATIO,
                 advise=False,
                 tighten=not attachment.shape.is_dense,
+                statistics=attachment.ledger is not None,
             )
             self._price = costs.cut_call(problem.columns, len(problem.rows.column), len(problem.expressions.operation))
             self._separator, attachment.report.terms = attachment.open(service, problem, options), problem.terms
@@ -106,6 +107,8 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         self.attachment.meter.add(self._price)
         outcome = apply_bounds(self.model, mapping.variables, result, lower, upper)
         report.count(result.cuts)
+        if ledger := self.attachment.ledger:
+            ledger.note(result)
         report.bounds += outcome == RESULT.REDUCEDDOM
         self._pacing.called(outcome == RESULT.CUTOFF, len(result.cuts) > 0)
         if outcome == RESULT.CUTOFF or not len(result.cuts):

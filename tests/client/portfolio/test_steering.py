@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import plants
+from benchmarks.generated import max_cut
 from cutclient import Model, ModelError, exp, maximum, solve, total
 
 SOLVERS = ["scip", "bnb", "scip-conshdlr", "scip-alone"]
@@ -24,12 +25,12 @@ def rectangle():
 
 
 def test_the_log_goes_to_pythons_logging_and_changes_no_step(embedded, caplog):
-    quiet = solve(plants.pooling(8), "bnb", server=embedded, gap=0.02)
+    quiet = solve(plants.pooling(8), "bnb", server=embedded, node_limit=60)
     with caplog.at_level(logging.INFO, "cutclient"):
-        logged = solve(plants.pooling(8), "bnb", server=embedded, gap=0.02)
+        logged = solve(plants.pooling(8), "bnb", server=embedded, node_limit=60)
     assert (quiet.objective, quiet.bound, quiet.nodes) == (logged.objective, logged.bound, logged.nodes)
     assert "model: 64 variables (0 integer)" in caplog.text and "mccormick" in caplog.text
-    assert f"{logged.objective:.9g}" in caplog.text and caplog.messages[-1].startswith("optimal")
+    assert f"{logged.objective:.9g}" in caplog.text and caplog.messages[-1].startswith("node limit")
 
 
 def test_the_log_names_what_lacks_bounds_or_is_badly_scaled_and_keeps_names_as_text(embedded, caplog):
@@ -66,9 +67,11 @@ def test_a_cutoff_is_the_worst_objective_of_interest(embedded, solver, cutoff, s
     assert ("cutoff" in (outcome.reason or "")) == (status == "infeasible")
 
 
-def test_a_seed_changes_the_path_and_repeats_it(embedded):
+@pytest.mark.parametrize("solver", ["bnb", "scip-alone"])
+def test_a_seed_changes_the_path_and_repeats_it(embedded, solver):
     def path(seed):
-        return solve(plants.pooling(10), "bnb", server=embedded, gap=0.01, seed=seed).solutions
+        outcome = solve(max_cut(30, np.random.default_rng(0)), solver, server=embedded, node_limit=3, seed=seed)
+        return outcome.solutions, outcome.bound
 
     assert path(1) == path(1) and any(path(seed) != path(1) for seed in (0, 2, 3))
 

@@ -83,4 +83,7 @@ def open_oracle(view: View, start: LazyService, settings: Settings, waits: Clock
             len(view.program.dag.vertices), len(lifted.problem.rows.column), len(lifted.problem.expressions.operation)
         )
     )
-    return Oracle(lifted, service, clock, settings, None if known is None else view.postsolve.inward(known), waits)
+    oracle = Oracle(lifted, service, clock, settings, None if known is None else view.postsolve.inward(known), waits)
+    if view.state.ledger:
+        oracle.report_to(view.state.ledger)
+    return oracle
