@@ -2,14 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PROTO_OUT ?= .
 
-.PHONY: container demo test lint proto install
+.PHONY: container demo kernels wheel test lint proto install
 
-demo: .venv/.installed
+demo: kernels
 	$(BIN)/python -m examples.demo
 
-# The kernels are compiled once, before the test processes start.
-test: .venv/.installed-dev
-	$(BIN)/cutserver --compile-only
+# Into cutserver/kernels, so that the tests run the very code that a wheel carries.
+kernels: .venv/.installed
+	$(BIN)/python -m cutserver.engine.shipping
+
+wheel: kernels
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+test: .venv/.installed-dev kernels
 	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
 
 container: .venv/.installed

@@ -44,6 +44,8 @@ def contend(contender: str, path: Path, time_limit: float, service: Service) -> 
         return _with_pyscipopt(name, path, time_limit, service, **settings)
     settings |= {name: float(value) for name, value in settings.items() if name.endswith("gap")}
     settings["seed"] = int(settings.get("seed", 0))
+    settings["threads"] = int(settings.get("threads", 1))
+    settings["deterministic"] = settings.get("deterministic") != "0"
     return solve(path, name, server=service, time_limit=time_limit, **settings)
 
 

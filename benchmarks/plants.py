@@ -26,6 +26,16 @@ def pooling(pools: int, seed: int = 0) -> Model:
     return model
 
 
+def packing(points: int) -> Model:
+    """Points in the unit square, in order from left to right, with the least squared distance as large as can be."""
+    model = Model()
+    x, y = (model.variable(name, 0, 1, shape=points) for name in "xy")
+    model.maximize(least := model.variable("least", 0, 2))
+    model.add([x[at] <= x[at + 1] for at in range(points - 1)] + [y[0] <= 0.5])
+    model.add([(x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 >= least for i in range(points) for j in range(i)])
+    return model
+
+
 def reactor(steps: int) -> Model:
     """Optimal control of A → B → C in a tube, by the implicit Euler method, with 3 variables a step."""
     model, step = Model(), 1.0 / steps

@@ -13,6 +13,7 @@ from cutserver.problem import Rows
 
 Status = highspy.HighsModelStatus
 UNFINISHED = (Status.kIterationLimit, Status.kTimeLimit)
+_STATUSES = {int(each): each for each in highspy.HighsBasisStatus.__members__.values()}
 _MOST_SLICES = 400  # an LP that takes more is cycling
 _SLICE = 5000  # simplex iterations between looks at Ctrl-C
 
@@ -42,6 +43,23 @@ def load(highs: Any, cost: Floats, lower: Floats, upper: Floats, rows: Rows, int
     sizes = (len(cost), len(rows.lower), len(rows.column), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
     matrix = (rows.start[:-1].astype(np.int32), rows.column.astype(np.int32), rows.coefficient)
     return is_accepted(highs.passModel(*sizes, cost, lower, upper, rows.lower, rows.upper, *matrix, kinds))
+
+
+def packed_basis(basis: Any) -> tuple[bytes, bytes] | None:
+    """The statuses of its columns and rows. One that is packed already stays so."""
+    if not isinstance(basis, highspy.HighsBasis):
+        return basis
+    return (bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))) if basis.valid else None
+
+
+def unpacked_basis(packed: Any) -> Any:
+    if isinstance(packed, highspy.HighsBasis):
+        return packed
+    basis = highspy.HighsBasis()
+    if packed:
+        basis.col_status, basis.row_status = ([_STATUSES[each] for each in statuses] for statuses in packed)
+        basis.valid, basis.alien = True, False
+    return basis
 
 
 def optimise(highs: Any, clock: Clock, is_mip: bool = False) -> tuple[Any, int]:

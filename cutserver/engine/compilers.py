@@ -1,64 +1,70 @@
-"""Other processes that compile for this one. What they cannot save in the cache comes back through a pipe."""
+"""Other processes that compile for this one, a kernel at a time, in the order in which a call first needs them."""
 
-import os
-import pickle
-import subprocess
-import sys
-from collections.abc import Iterable
+import importlib
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
+from cutserver.cores import usable_cores
+from cutserver.runtime import jit
+from cutserver.runtime.children import Child
 from cutserver.runtime.store import STORE
 
-_COMMAND = [sys.executable, "-P", "-m", "cutserver.engine.rehearsal"]
+_MOST = 8  # processes, each of some 400 MB; with more, the longest kernel takes as long as all the rest
 
 
 class Compilers:
-    """One for each part of the rehearsal. Each ends when its input closes, so it cannot outlive this process."""
-
-    def __init__(self, parts: Iterable[str]) -> None:
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._have_started = False
-        environment, pipe = os.environ | {"CUTSERVER_CACHE": str(STORE.folder)}, subprocess.PIPE
+    def __init__(self, rehearse: Callable[[], None]) -> None:
+        """`rehearse` calls every kernel. It is run as plain Python, to learn their signatures."""
+        self._rehearse, self._children, self._lock = rehearse, list[Child](), threading.Lock()
         with suppress(OSError):
-            for part in parts:
-                self._processes.append(
-                    subprocess.Popen(
-                        [*_COMMAND, part],
-                        bufsize=0,
-                        env=environment,
-                        stdin=pipe,
-                        stdout=pipe,
-                        stderr=subprocess.DEVNULL,
-                    )
-                )
-            self._have_started = True
+            self._children.append(Child(NUMBA_DISABLE_JIT="1"))
+            for _ in range(min(usable_cores(), _MOST)):
+                self._children.append(Child(CUTSERVER_CACHE=str(STORE.folder)))
 
-    def collect(self) -> bool:
-        """Wait for their kernels. False if some are missing, since a process has died or could not start."""
-        reports = [_collect(process) for process in self._processes]
-        return self._have_started and all(reports)
-
-    def end(self) -> None:
-        """Each kernel is stored as soon as it is compiled, so only the one in hand is lost."""
-        for process in self._processes:
-            process.kill()
-            process.wait()
+    def run(self, progress: Callable[[int, int], None]) -> bool:
+        """False if kernels are missing, since a process has died or could not start."""
+        if len(self._children) < 2:
+            return False
+        try:
+            wanted = self._children[0].call(partial(_signatures, self._rehearse))
+        except ChildProcessError:
+            return False
+        self._done, self._progress = 0, lambda: progress(self._done, len(wanted))
+        left = iter(wanted)
+        threads = [threading.Thread(target=self._feed, args=(left, each), daemon=True) for each in self._children[1:]]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        return self._done == len(wanted)
 
     def close(self) -> None:
-        self.end()
-        for process in self._processes:
-            assert process.stdin and process.stdout
-            process.stdin.close()
-            process.stdout.close()
+        """Each kernel is stored as soon as it is compiled, so only those in hand are lost."""
+        for child in self._children:
+            child.close()
+
+    def _feed(self, left: Iterator[jit.Use], child: Child) -> None:
+        with suppress(ChildProcessError):
+            for use in left:
+                used, unsaved = child.call(partial(_compile, use))
+                with self._lock:
+                    STORE.used.update(used)
+                    for name, data in unsaved.items():
+                        STORE.save(name, data)
+                    self._done += 1
+                    self._progress()
 
 
-def _collect(process: "subprocess.Popen[bytes]") -> bool:
-    assert process.stdout
-    try:
-        used, unsaved = pickle.loads(process.stdout.read())
-    except Exception:  # Unpickling what is cut short or mixed with other output can raise anything.
-        return False
-    STORE.used.update(used)
-    for name, data in unsaved.items():
-        STORE.save(name, data)
-    return True
+def _signatures(rehearse: Callable[[], None]) -> list[jit.Use]:
+    rehearse()
+    return list(jit.USES.values())
+
+
+def _compile(use: jit.Use) -> tuple[set[str], dict[str, bytes]]:
+    """What could not be saved goes back through the pipe."""
+    importlib.import_module(use.module)
+    jit.KERNELS[use.module, use.name].compile(use.signature)
+    unsaved, STORE.unsaved = STORE.unsaved, {}
+    return STORE.used, unsaved

@@ -1,9 +1,4 @@
-"""Requests that reach every kernel. Run as a program, it compiles a part of them for the process that started it."""
-
-import os
-import pickle
-import sys
-import threading
+"""Requests that reach every kernel."""
 
 import numpy as np
 
@@ -11,26 +6,11 @@ from cutserver.engine.engine import Engine
 from cutserver.operators import Operator
 from cutserver.options import Family, Options
 from cutserver.problem import Expressions, Monomials, Node, Problem, Products, Quadratics, Rows
-from cutserver.runtime.store import STORE
-
-_SECOND_FAMILIES = (
-    Family.EXPRESSION,
-    Family.MULTILINEAR,
-    Family.COMPOSITE,
-    Family.EIGENVECTOR,
-    Family.CONVEX,
-    Family.ENVELOPE,
-)
-PARTS = {
-    "all": Options(families=Family),
-    "first": Options(families=set(Family) - set(_SECOND_FAMILIES)),
-    "second": Options(families=_SECOND_FAMILIES, tighten=False, advise=False),
-}
 
 
-def rehearse(part: str) -> None:
+def rehearse() -> None:
     """Columns 0 to 3 are the factors of one term of each kind and of a cycle of products."""
-    options = PARTS[part]
+    options = Options(families=Family)
     problem = Problem(
         np.zeros(13),
         np.append(np.ones(12), 3.0),  # With less room for exp(sin x), tightening would fix x.
@@ -43,27 +23,10 @@ def rehearse(part: str) -> None:
         objective=np.cos(np.arange(13)),
     )
     Engine(problem).separate(Node(np.repeat([0.5, 0.3], [4, 9])), options)
-    if Family.ENVELOPE in options.families:
-        # x², x³, y·x², y², and the cone x² ≤ y².
-        monomials = Monomials([2, 3, 4, 5], [0, 1, 2, 4, 5], [0, 0, 0, 1, 1], [2, 3, 2, 1, 2])
-        rows = Rows([0, 2], [2, 5], [1, -1], [-np.inf], [0])
-        Engine(Problem(np.zeros(6), np.ones(6), monomials=monomials, rows=rows)).separate(Node(np.ones(6)), options)
-    if Family.ODD_CYCLE in options.families:
-        # Two products as rows: z ≥ x + y − 1.
-        rows = Rows([0, 3, 6], [0, 1, 3, 1, 2, 4], [1, 1, -1] * 2, [-np.inf] * 2, [1, 1])
-        Engine(Problem(np.zeros(5), np.ones(5), integer=[0, 1, 2], rows=rows)).separate(Node(np.ones(5)), options)
-
-
-def _exit_with_the_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
-
-
-def main() -> None:
-    threading.Thread(target=_exit_with_the_parent, daemon=True).start()
-    rehearse(sys.argv[1])
-    pickle.dump((STORE.used, STORE.unsaved), sys.stdout.buffer)
-
-
-if __name__ == "__main__":
-    main()
+    # x², x³, y·x², y², and the cone x² ≤ y².
+    monomials = Monomials([2, 3, 4, 5], [0, 1, 2, 4, 5], [0, 0, 0, 1, 1], [2, 3, 2, 1, 2])
+    rows = Rows([0, 2], [2, 5], [1, -1], [-np.inf], [0])
+    Engine(Problem(np.zeros(6), np.ones(6), monomials=monomials, rows=rows)).separate(Node(np.ones(6)), options)
+    # Two products as rows: z ≥ x + y − 1.
+    rows = Rows([0, 3, 6], [0, 1, 3, 1, 2, 4], [1, 1, -1] * 2, [-np.inf] * 2, [1, 1])
+    Engine(Problem(np.zeros(5), np.ones(5), integer=[0, 1, 2], rows=rows)).separate(Node(np.ones(5)), options)

@@ -1,22 +1,22 @@
-"""Compile every kernel, or load it from the cache. A first start shares the compiling between two processes."""
+"""Compile every kernel, or load it from the cache. A first start compiles on every core."""
 
 import atexit
 import hashlib
 import os
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 import numba
-from llvmlite.binding import ffi, get_host_cpu_name
+from llvmlite.binding import ffi
 
 from cutserver.engine.compilers import Compilers
 from cutserver.engine.rehearsal import rehearse
 from cutserver.runtime.jit import fingerprint
-from cutserver.runtime.store import STORE
+from cutserver.runtime.store import SHIPPED, STORE, Store
+from cutserver.runtime.targets import own_target, shipped_targets
 from cutserver.text import printable
 
 _Notify = Callable[[str], None]
@@ -27,26 +27,32 @@ _has_complained = threading.Event()  # of the cache
 os.register_at_fork(after_in_child=_background.clear)
 
 
-@cache
-def _marker() -> str:
-    """The entry that lists a full cache's kernels. Its name holds all that their own names do."""
-    here = Path(__file__)
-    processor = numba.config.CPU_NAME or get_host_cpu_name(), numba.config.CPU_FEATURES
-    key = repr((str(here), fingerprint(here), processor, sys.version, numba.__version__))
-    return f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+def _marker(target: str) -> str:
+    """The entry that lists a full set of kernels. Its name holds all that their own names do."""
+    return f"warm-{hashlib.sha256(repr((fingerprint(Path(__file__)), target)).encode()).hexdigest()[:16]}"
 
 
-def _is_filled() -> bool:
-    listed = STORE.load(_marker())
-    return listed is not None and all(STORE.load(name) for name in listed.decode().splitlines())
+def _is_filled(store: Store, target: str) -> bool:
+    listed = store.load(_marker(target))
+    return listed is not None and all(store.load(name) for name in listed.decode().splitlines())
+
+
+def is_compiled() -> bool:
+    """Whether every kernel only needs loading, from the cache or from the wheel."""
+    if numba.config.DISABLE_JIT or _is_filled(STORE, own_target()):
+        return True
+    return any(_is_filled(SHIPPED, target) for target in shipped_targets())
 
 
 def _mark_filled() -> None:
-    STORE.save(_marker(), "\n".join(sorted(STORE.used - {_marker()})).encode())
+    marker = _marker(own_target())
+    STORE.save(marker, "\n".join(sorted(STORE.used - {marker})).encode())
 
 
-def _has_two_cores() -> bool:
-    return (os.cpu_count() or 1) > 1
+def _show_progress(notify: _Notify, done: int, total: int) -> None:
+    """A line for each fifth, so that it reads as well in a log as on a terminal."""
+    if done < total and (fifths := 5 * done // total) > 5 * (done - 1) // total:
+        _tell(notify, f"compiling kernels [{'####' * fifths:-<20}] {done} of {total}")
 
 
 def _tell(notify: _Notify, notice: str) -> None:
@@ -80,14 +86,12 @@ def warm_up(notify: _Notify = lambda notice: None) -> None:
         return
     for thread in _background:
         thread.join()
-    is_filled = _is_filled()
+    is_filled = is_compiled()
     if not (is_filled or _background):
         _tell(notify, _notice())
-        if _has_two_cores():
-            with closing(Compilers(["second"])) as compilers:
-                rehearse("first")
-                compilers.collect()
-    rehearse("all")
+        with closing(Compilers(rehearse)) as compilers:
+            compilers.run(partial(_show_progress, notify))
+    rehearse()
     if not is_filled:
         _mark_filled()
     _complain_once(notify)
@@ -99,33 +103,33 @@ def compile_in_background(notify: _Notify) -> bool:
     It does not wait, and no failure of the cache or of a compiling process reaches its caller.
     """
     if not _background:
-        if numba.config.DISABLE_JIT or _is_filled():
+        if is_compiled():
             return True
         _tell(notify, f"{_notice()}; the solve goes on meanwhile")
-        if not _start():
+        if not _start(notify):
             return True  # Nothing can be done in the background, so there is nothing to wait for.
     is_done = not _background[0].is_alive()
     _complain_once(notify)
     return is_done
 
 
-def _start() -> bool:
-    compilers = Compilers(["first", "second"] if _has_two_cores() else ["all"])
+def _start(notify: _Notify) -> bool:
+    compilers = Compilers(rehearse)
     is_exiting, owner = threading.Event(), os.getpid()
 
     def finish() -> None:
         with closing(compilers):
-            is_complete = compilers.collect()
+            is_complete = compilers.run(partial(_show_progress, notify))
         if is_exiting.is_set():
             return
         if not is_complete:
-            rehearse("all")
+            rehearse()
         _mark_filled()
 
     def leave() -> None:
         if os.getpid() == owner and thread.is_alive():
             is_exiting.set()
-            compilers.end()
+            compilers.close()
             ffi.lib._lock.__enter__()  # The thread must not be inside LLVM while that is torn down.
 
     thread = threading.Thread(target=finish, name="cutserver-compile", daemon=True)

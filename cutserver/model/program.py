@@ -61,6 +61,7 @@ class Program:
     indicators: list[Indicator] = field(default_factory=list)
     semicontinuous: list[SemiContinuous] = field(default_factory=list)
     start: Floats | None = None  # a point that the model's author suggests
+    suggested: tuple[int, ...] = ()  # the variables to which a .nl file gave those values
     row_names: list[str] = field(default_factory=list)  # of a model as it was written; empty where it gives none
 
     @cached_property

@@ -10,11 +10,10 @@ beside it. Under NUMBA_DISABLE_JIT=1 none of them is used, and kernels run as pl
 import hashlib
 import pickle
 import re
-import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -24,13 +23,24 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
-from cutserver.runtime.store import STORE
+from cutserver.runtime.store import SHIPPED, STORE
+from cutserver.runtime.targets import own_target, shipped_targets
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from cutserver((?:\.\w+)+) import (\([^)]*|.*)", re.MULTILINE)
 # Left on, "_nrt" counts each array of a named tuple in and out of every helper, which doubles the time of a call.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class Use(NamedTuple):
+    module: str
+    name: str
+    signature: tuple[Any, ...]
+
+
+KERNELS: dict[tuple[str, str], Any] = {}  # numba's dispatchers, by module and name
+USES: dict[tuple[str, str], Use] = {}  # the first of each kernel that has run as plain Python
 
 
 @cache
@@ -63,19 +73,19 @@ class _Stored(NullCache):
         source = Path(self._code.co_filename)
         self._stem = f"{source.stem}-{fingerprint(source)}/{function.__name__}"
 
-    def _name(self, signature: Any, codegen: Any) -> str:
-        place = self._code.co_filename, self._code.co_firstlineno
-        key = repr((place, [str(kind) for kind in signature], codegen.magic_tuple(), sys.version, numba.__version__))
+    def _name(self, signature: Any, target: str) -> str:
+        key = repr((self._code.co_firstlineno, [str(kind) for kind in signature], target))
         return f"{self._stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        data = STORE.load(self._name(sig, target_context.codegen()))
+        shipped = (SHIPPED.load(self._name(sig, target)) for target in shipped_targets())
+        data = STORE.load(self._name(sig, own_target())) or next(filter(None, shipped), None)
         return data and CompileResult._rebuild(target_context, *pickle.loads(data))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if not cres.library.has_dynamic_globals:  # addresses, which mean nothing to another process
-            STORE.save(self._name(sig, cres.codegen), dumps(cres._reduce()))
+            STORE.save(self._name(sig, own_target()), dumps(cres._reduce()))
 
 
 def _interpreted(function: _Function) -> _Function:
@@ -85,6 +95,15 @@ def _interpreted(function: _Function) -> _Function:
     def call(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):
             return function(*(np.float64(each) if type(each) is float else each for each in arguments))
+
+    return cast(_Function, call)
+
+
+def _noting_its_use(function: _Function, place: tuple[str, str]) -> _Function:
+    def call(*arguments: Any) -> Any:
+        if place not in USES:
+            USES[place] = Use(*place, tuple(map(numba.typeof, arguments)))
+        return function(*arguments)
 
     return cast(_Function, call)
 
@@ -105,9 +124,10 @@ def kernel(function: _Function) -> _Function:
     Later calls skip numba's type dispatch, which would make a call on ten products 1.5 times as slow. Under
     NUMBA_BOUNDSCHECK=1 they go through it, and a second signature is an error.
     """
+    place = function.__module__, function.__name__
     if config.DISABLE_JIT:
-        return _interpreted(function)
-    dispatcher = numba.njit(nogil=True, **_FLAGS)(function)
+        return _noting_its_use(_interpreted(function), place)
+    dispatcher = KERNELS[place] = numba.njit(nogil=True, **_FLAGS)(function)
     dispatcher._cache = _Stored(function)
 
     entry: Callable[..., Any]

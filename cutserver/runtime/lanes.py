@@ -10,8 +10,10 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from cutserver.cores import usable_cores
+
 _WORTH_A_THREAD = 500_000  # nanoseconds of work; handing over takes about 100,000
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_CORES = usable_cores()
 _LANES = min(_CORES, 4)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []  # one entry for each caller; the first is the limit itself

@@ -66,3 +66,4 @@ def _folder() -> Path:
 
 
 STORE = Store(_folder())
+SHIPPED = Store(Path(__file__).parents[1] / "kernels")  # those that came with the wheel; only read

@@ -16,12 +16,15 @@ from cutserver.rows import activity, halves
 _FRACTIONAL = 1e-6
 _BIG_M = 1e2
 
+Lesson = tuple[Origin, float]  # a split, and the bound that it led to
+
 
 class Brancher:
     def __init__(self, oracle: Oracle) -> None:
         self._oracle, self._lifted = oracle, oracle.lifted
         self._integers = oracle.lifted.problem.integer
-        self._costs = {fractional: Pseudocosts(oracle.lifted.problem.columns) for fractional in (True, False)}
+        self.costs = {fractional: Pseudocosts(oracle.lifted.problem.columns) for fractional in (True, False)}
+        self.lessons: list[Lesson] | None = None  # if they are to be passed on to another brancher
         rows = oracle.lifted.problem.rows
         self._big_m = np.flatnonzero(np.isin(rows.column, self._integers) & (np.abs(rows.coefficient) >= _BIG_M))
         self._big_m_rows = owners(rows.start)[self._big_m]
@@ -29,7 +32,12 @@ class Brancher:
     def learn(self, node: TreeNode, ceiling: float) -> None:
         """Note what the split that made this node gained. A pruned node counts as reaching the ceiling."""
         if node.origin:
-            self._costs[node.origin.fractional].record(node.origin, min(node.bound, ceiling))
+            self.record(node.origin, min(node.bound, ceiling))
+
+    def record(self, origin: Origin, bound: float) -> None:
+        self.costs[origin.fractional].record(origin, bound)
+        if self.lessons is not None:
+            self.lessons.append((origin, bound))
 
     def children(self, node: TreeNode) -> Turns[list[TreeNode]]:
         """Two nodes, the more promising first, or none if nothing can be split."""
@@ -59,7 +67,7 @@ class Brancher:
         if not len(open_):
             return []
         amounts = np.stack([down[open_], 1 - down[open_]])
-        best = (self._costs[True].gains(self._integers[open_]) * amounts + 1e-12).prod(axis=0).argmax()
+        best = (self.costs[True].gains(self._integers[open_]) * amounts + 1e-12).prod(axis=0).argmax()
         return self._split(node, self._integers[open_[best]], at[open_[best]], amounts[:, best], True)
 
     def _on_trickle(self, node: TreeNode, point: Floats) -> list[TreeNode]:
@@ -83,7 +91,7 @@ class Brancher:
             return self._on_row(node, advice.splits)
         if not len(advice):
             return []
-        best, amount = self._costs[False].best(advice.column, advice.score)
+        best, amount = self.costs[False].best(advice.column, advice.score)
         return self._split(node, advice.column[best], advice.value[best], np.full(2, amount))
 
     def _split(

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Iterable
 
 from cutclient.bnb.node import TreeNode
 
@@ -10,11 +11,11 @@ from cutclient.bnb.node import TreeNode
 class Frontier:
     """Each node is waiting, in hand, or closed."""
 
-    def __init__(self, root: TreeNode) -> None:
-        self._waiting = [(root.bound, 0, root)]
-        self._order = itertools.count(1)
+    def __init__(self, nodes: Iterable[TreeNode]) -> None:
+        self._order = itertools.count()
+        self._waiting = sorted((node.bound, next(self._order), node) for node in nodes)
         self._in_hand: set[TreeNode] = set()
-        self._closed_bound = math.inf
+        self.closed_bound = math.inf
 
     @property
     def least_waiting(self) -> float:
@@ -22,7 +23,10 @@ class Frontier:
 
     @property
     def bound(self) -> float:
-        return min(self.least_waiting, self._closed_bound, *(node.bound for node in self._in_hand))
+        return min(self.least_waiting, self.closed_bound, *(node.bound for node in self._in_hand))
+
+    def waiting(self) -> list[TreeNode]:
+        return [node for _, _, node in sorted(self._waiting)]
 
     def take_best(self) -> TreeNode:
         node = heapq.heappop(self._waiting)[2]
@@ -33,7 +37,7 @@ class Frontier:
         """Close a node in hand, or put its children in its place. In a plunge, the first of them is taken in hand."""
         kept = children[0] if plunge else None
         if not children:
-            self._closed_bound = min(self._closed_bound, node.bound)
+            self.closed_bound = min(self.closed_bound, node.bound)
         for child in children:
             if child is kept:
                 self._in_hand.add(child)

@@ -21,6 +21,15 @@ class Ledger:
         for entry in result.statistics:
             self.seconds[entry.family.label] += entry.seconds
 
+    def add(self, other: "Ledger") -> None:
+        """Another process's, on the same solve."""
+        for own, others in ((self.seconds, other.seconds), (self.gains, other.gains)):
+            for family, amount in others.items():
+                own[family] += amount
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_latest": None}
+
     def credit(self, gain: float) -> None:
         """The latest reply's families share it by their cuts' efficacy."""
         if self._latest and 0.0 < gain < math.inf:

@@ -5,6 +5,7 @@ It is the lifted model, kept open with its global bounds as they tighten."""
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,20 @@ from cutserver.model.lifting.lifted import Lifted
 from cutserver.options import Family, Options
 from cutserver.problem import NO_ROWS, Node, Problem, Rows, stack_rows
 from cutserver.result import Branching, Result
-from cutserver.rows import by_family, one_row
+from cutserver.rows import by_family, one_row, take
 
 _CUTS_A_ROUND = (100, 2000)  # between these, one for every two terms
 _BASIC = {Family.MCCORMICK, Family.POWER}
 _SHORT_OBJECTIVE = 30  # nonzeros; a longer objective seldom tightens a bound, and slows every call
+
+
+class Narrowing(NamedTuple):
+    """The arguments of `Oracle.narrow` that bring a new oracle to another's state."""
+
+    lower: Floats
+    upper: Floats
+    objective: float
+    rows: Rows | None
 
 
 class Oracle:
@@ -46,6 +56,7 @@ class Oracle:
         self.splittable = lifted.factors | self.integer
         self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
         self._rows = problem.rows
+        self.narrowing: Narrowing | None = None
         # Naming the families shows the service that this client knows them all.
         families = (set(settings.families) or service._families) - {Family.SEMIDEFINITE} or _BASIC
         most = int(np.clip(problem.terms // 2, *_CUTS_A_ROUND))
@@ -114,6 +125,8 @@ class Oracle:
         if rows:
             self.debug.rows("a row from optimisation-based tightening", rows)
             self._rows = stack_rows(self._rows, rows)
+        added = np.arange(len(self.lifted.problem.rows.upper), len(self._rows.upper))
+        self.narrowing = Narrowing(self.lower, self.upper, objective, take(self._rows, added) if len(added) else None)
         self._separator.replace(self._problem(objective))
 
     def objective_row(self, objective: float) -> Rows:

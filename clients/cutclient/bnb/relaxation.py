@@ -11,7 +11,7 @@ from cutclient.bnb.turns import Turns
 from cutclient.errors import ModelError
 from cutserver.arrays import Flags, Floats, Ints, owners
 from cutserver.clock import Clock
-from cutserver.highs import Status, is_accepted, load, new_highs
+from cutserver.highs import Status, is_accepted, load, new_highs, packed_basis, unpacked_basis
 from cutserver.model.lifting.lifted import Lifted
 from cutserver.model.program import TOLERANCE
 from cutserver.problem import Rows, stack_rows
@@ -39,6 +39,10 @@ class Snapshot(NamedTuple):
     age: Ints
     reusable: Flags
     basis: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """HiGHS's basis has no pickle of its own."""
+        return Snapshot, (*self[:3], packed_basis(self.basis))
 
 
 class Relaxation:
@@ -98,8 +102,8 @@ class Relaxation:
             self._highs.deleteRows(len(extra), extra)
             self._append(snapshot.rows, self._base)
         self._set_rows(*snapshot[:3])
-        if snapshot.basis.valid:
-            self._highs.setBasis(snapshot.basis)
+        if (basis := unpacked_basis(snapshot.basis)).valid:
+            self._highs.setBasis(basis)
 
     def solve(self, cutoff: float = math.inf) -> Turns[LpSolution]:
         """Solve, or stop early at a proof that the optimum is at least `cutoff`."""

@@ -5,6 +5,7 @@ Several dives take turns, each with its own LP, so that one has work to do while
 
 import math
 from collections import deque
+from collections.abc import Callable, Sequence
 
 from cutclient.bnb.bounding import Bounder
 from cutclient.bnb.branching import Brancher
@@ -20,30 +21,36 @@ from cutclient.bnb.turns import Turns
 
 
 class Search:
-    def __init__(self, oracle: Oracle, incumbent: Incumbent) -> None:
+    def __init__(self, oracle: Oracle, incumbent: Incumbent, nodes: Sequence[TreeNode] = ()) -> None:
+        """Of the whole tree, or only of the subtrees of some nodes."""
         self._oracle, self._incumbent = oracle, incumbent
-        self._brancher, self._pool = Brancher(oracle), CutPool()
+        self.brancher, self._pool = Brancher(oracle), CutPool()
         self.root = TreeNode(oracle.lower.copy(), oracle.upper.copy())
-        self._frontier = Frontier(self.root)
-        self.nodes = self._abandoned = 0
-        self._semidefinite: SemidefiniteBounder | None = None  # if it takes the place of the LP
+        self.frontier = Frontier(nodes or [self.root])
+        self.nodes = self.abandoned = 0
+        self.semidefinite: SemidefiniteBounder | None = None  # if it takes the place of the LP
+        self.is_wanted: Callable[[], bool] = lambda: True  # otherwise it ends with the nodes that are in hand
 
     @property
     def bound(self) -> float:
-        return self._frontier.bound
+        return self.frontier.bound
+
+    @property
+    def has_work(self) -> bool:
+        return self.frontier.least_waiting < self._incumbent.cutoff
 
     @property
     def is_at_the_node_limit(self) -> bool:
         limit = self._oracle.settings.node_limit
-        return limit is not None and self.nodes >= limit and self._has_work()
+        return limit is not None and self.nodes >= limit and self.has_work
 
-    def run(self) -> Turns[None]:
-        idle = [Bounder(self._oracle, self._incumbent, self._pool) for _ in range(TREE.dives)]
+    def run(self, width: int = TREE.dives) -> Turns[None]:
+        idle = [Bounder(self._oracle, self._incumbent, self._pool) for _ in range(width)]
         dives: deque[tuple[Turns[None], Bounder]] = deque()
         while True:
-            if idle and self._has_work() and self._may_go_on():
+            if idle and self.has_work and self._may_go_on():
                 bounder = idle.pop()
-                dive = self._dive(self._frontier.take_best(), bounder)
+                dive = self._dive(self.frontier.take_best(), bounder)
             elif dives:
                 dive, bounder = dives.popleft()
             else:
@@ -62,41 +69,38 @@ class Search:
             yield from self._process(node, bounder, warm=node is not first)
             children = yield from self._branch(node, bounder)
             plunge = bool(children) and self._is_competitive(children[0]) and self._may_go_on()
-            node = self._frontier.replace(node, children, plunge)
+            node = self.frontier.replace(node, children, plunge)
 
     def _process(self, node: TreeNode, bounder: Bounder, warm: bool) -> Turns[None]:
         if node is self.root:
-            self._semidefinite = yield from solve_root(node, self._oracle, bounder, self._incumbent, TREE.root)
-        elif self._semidefinite:
-            yield from self._semidefinite.bound(node)
+            self.semidefinite = yield from solve_root(node, self._oracle, bounder, self._incumbent, TREE.root)
+        elif self.semidefinite:
+            yield from self.semidefinite.bound(node)
         else:
             yield from bounder.enter(node, warm)
             yield from bounder.rounds(node, TREE.node)
-            self._brancher.learn(node, self._incumbent.value)
+            self.brancher.learn(node, self._incumbent.value)
             bounder.share_point(node)
 
     def _branch(self, node: TreeNode, bounder: Bounder) -> Turns[list[TreeNode]]:
         if node.bound >= self._incumbent.cutoff:
             return []
-        if self._semidefinite:
-            children = self._brancher.by_the_matrix(node)
-        elif children := (yield from self._brancher.children(node)):
+        if self.semidefinite:
+            children = self.brancher.by_the_matrix(node)
+        elif children := (yield from self.brancher.children(node)):
             bounder.drop_slack(TREE.inherited_age)
             children[0].snapshot = children[1].snapshot = bounder.lp.snapshot()
         if not children:
             self._incumbent.offer(node.lower)
-            self._abandoned += node.bound < self._incumbent.cutoff
+            self.abandoned += node.bound < self._incumbent.cutoff
         return children
-
-    def _has_work(self) -> bool:
-        return self._frontier.least_waiting < self._incumbent.cutoff
 
     def _may_go_on(self) -> bool:
         limit = self._oracle.settings.node_limit
-        return (limit is None or self.nodes < limit) and self._abandoned <= TREE.most_abandoned
+        return (limit is None or self.nodes < limit) and self.abandoned <= TREE.most_abandoned and self.is_wanted()
 
     def _is_competitive(self, node: TreeNode) -> bool:
-        least = self._frontier.least_waiting
+        least = self.frontier.least_waiting
         if node.bound == -math.inf or least == math.inf:
             return node.bound > -math.inf or node.depth < TREE.deepest_unbounded
         return node.bound <= least + TREE.plunge * min(self._incumbent.value - least, 1e100)

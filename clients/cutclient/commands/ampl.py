@@ -20,8 +20,8 @@ from cutserver.clock import Clock
 from cutserver.model.program import Program
 from cutserver.model.reading.content import decoded
 from cutserver.model.reading.files import read_bytes
-from cutserver.model.reading.nl import Header, _Reader, read_header
-from cutserver.model.reading.nl_sources import HEADER_LINES, Binary, Text
+from cutserver.model.reading.nl import Header, read_header
+from cutserver.model.reading.nl_sources import HEADER_LINES
 from cutserver.text import printable
 
 # As in AMPL's solver library, ampl/mp: with a solution, and without one.
@@ -64,6 +64,7 @@ _SHARED = {
     "seed": "of every random choice",
     "explain": "1 finds a conflict in an infeasible model, for the message and the suffix iis",
     "threads": "the cores to use",
+    "deterministic": "0 lets a solve on several cores take what comes, and not repeat",
     "dask": "HOST:PORT of a Dask scheduler, for subtrees",
     "token_file": "a file with the server's token",
     "tls": "1 connects by TLS",
@@ -170,12 +171,8 @@ def _parts(model: Path) -> tuple[list[str], Header, str | bytes]:
 
 def _initial_values(model: Path) -> dict[str, float]:
     """Only those that the file gives: a program's `start` has 0 for the others."""
-    names = read_program(model, Clock()).names
-    _, header, body = _parts(model)
-    source = Binary(body, ">" if header.big_endian else "<") if isinstance(body, bytes) else Text(body)
-    reader = _Reader(header, source, Clock())
-    reader.read(None)
-    return {names[at]: value for at, value in reader._start.items()}
+    program = read_program(model, Clock())
+    return {} if program.start is None else {program.names[at]: program.start[at] for at in program.suggested}
 
 
 def _code(outcome: Outcome) -> int:

@@ -45,6 +45,13 @@ def solve(
     ] = None,
     cutoff: Annotated[float | None, typer.Option(metavar="V", help="The worst objective of interest.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Of every random choice.")] = 0,
+    threads: Annotated[int, typer.Option(metavar="N", help="Cores to use; 0 for all.")] = 1,
+    opportunistic: Annotated[
+        bool, typer.Option("--opportunistic", help="With threads: wait less, and do not repeat exactly.")
+    ] = False,
+    dask: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Search subtrees on the cluster of this Dask scheduler.")
+    ] = None,
     scip: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of SCIP's; repeat it for more.")
     ] = None,
@@ -82,6 +89,7 @@ def solve(
 ) -> None:
     """Solve a model to global optimality."""
     from cutclient.commands import solution_file
+    from cutclient.connection.cluster import dask_executor
     from cutclient.connection.connect import connect
     from cutclient.connection.interface import Service
     from cutclient.connection.recording import Recorder
@@ -101,7 +109,10 @@ def solve(
         check_drawable(plot)
     if malformed := [each for each in scip or () if "=" not in each]:
         raise ModelError(f"--scip is {malformed[0]!r}: write NAME=VALUE")
-    job = Job(
+    if record and (threads != 1 or dask):
+        raise ModelError("--record sees only this process's requests, so it cannot go with --threads or --dask")
+    new_job = partial(
+        Job,
         file,
         solver,
         families=families or (),
@@ -117,11 +128,14 @@ def solve(
         start=solution_file.read_solution(start) if start else None,
         cutoff=cutoff,
         seed=seed,
+        threads=threads,
+        deterministic=not opportunistic,
         scip=dict(each.split("=", 1) for each in scip or ()),
         explain=explain,
         debug_solution=solution_file.read_solution(debug_solution) if debug_solution else None,
     )
     with ExitStack() as stack:
+        job = new_job(executor=stack.enter_context(dask_executor(dask)))
 
         def recorded(inner: Service) -> Service:
             return stack.enter_context(Recorder(inner, record)) if record else inner

@@ -12,7 +12,7 @@ from cutserver.clock import Clock, Stop
 from cutserver.effort import Abandoned
 from cutserver.engine.engine import Engine
 from cutserver.engine.session import Session, description
-from cutserver.engine.warmup import compile_in_background, warm_up
+from cutserver.engine.warmup import compile_in_background, is_compiled, warm_up
 from cutserver.options import Options
 from cutserver.problem import Node, Problem
 from cutserver.v1.cutserver_pb2 import DescribeResponse
@@ -29,6 +29,10 @@ def _warm_up_once() -> None:
 
 def is_loaded() -> bool:
     return _warm_up_once.cache_info().currsize > 0
+
+
+def is_quick_to_load() -> bool:
+    return is_loaded() or is_compiled()
 
 
 def is_compiled_or_start() -> bool:

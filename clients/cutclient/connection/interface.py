@@ -86,6 +86,10 @@ class Service(_Closing, ABC):
 
         return lift(unzipped(model) if isinstance(model, bytes) else model, kind, Clock())
 
+    def _recipe(self) -> "Callable[[], Service] | None":
+        """A call that can be pickled, and connects another process to the same server, if there is one."""
+        return None
+
     @cached_property
     def _families(self) -> frozenset[Family]:
         """Those that both ends know."""

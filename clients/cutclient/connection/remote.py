@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import grpc
@@ -60,6 +60,9 @@ class Remote(Service):
 
     def describe(self) -> DescribeResponse:
         return DescribeResponse.FromString(self._persist(lambda: self._unary(DESCRIBE, b"", self._timeout)))
+
+    def _recipe(self) -> Callable[[], Service]:
+        return partial(Remote, self._endpoint, self._timeout, self._retry_seconds)
 
     def _open(self, problem: Problem, options: Options) -> Separator:
         return _RemoteSeparator(self, problem, options)

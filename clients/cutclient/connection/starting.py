@@ -1,13 +1,24 @@
 """A service that is started only when it is first wanted, and that may take a while to be ready."""
 
 import sys
+import time
 import weakref
 from collections.abc import Callable
 
 from cutclient.connection.connect import connect
 from cutclient.connection.interface import Service
 
+_BETWEEN_LOOKS = 0.5  # seconds
 _shared: weakref.WeakValueDictionary[str, Service] = weakref.WeakValueDictionary()  # one connection for each address
+
+
+def load_engine() -> None:
+    """For a process that helps another. If the kernels are still to be compiled, it leaves that to the other."""
+    from cutclient.connection.embedded import is_quick_to_load
+
+    while not is_quick_to_load():
+        time.sleep(_BETWEEN_LOOKS)
+    connect()
 
 
 class LazyService:
@@ -26,6 +37,11 @@ class LazyService:
     def remote(self) -> Service | None:
         """The service, if it is another process and can search there."""
         return self._service if self._service and self._service._searches_elsewhere else None
+
+    def recipe(self) -> Callable[[], Service] | None:
+        """What another process calls to reach the same server. None if it is to load an engine of its own."""
+        self.reach()
+        return self._service._recipe() if self._service else None
 
     def reach(self) -> None:
         """Fail now if the address is wrong."""

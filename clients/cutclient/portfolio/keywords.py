@@ -1,9 +1,11 @@
 """Options given as key=value, by the AMPL protocol or by Pyomo, and a solve with them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from cutclient.connection.cluster import dask_executor
 from cutclient.connection.connect import connect
 from cutclient.connection.starting import LazyService
 from cutclient.errors import ModelError
@@ -37,6 +39,8 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "cutoff": float,
     "seed": int,
     "explain": _truth,
+    "threads": int,
+    "deterministic": _truth,
 }
 _SECURITY: dict[str, Callable[[Any], Any]] = {
     "token_file": Path,
@@ -45,7 +49,7 @@ _SECURITY: dict[str, Callable[[Any], Any]] = {
     "tls_cert": Path,
     "tls_key": Path,
 }
-KINDS = {"solver": str, "server": str, **_SETTINGS, **_SECURITY}
+KINDS = {"solver": str, "server": str, "dask": str, **_SETTINGS, **_SECURITY}
 # Pyomo keeps the option `solver` for itself when it calls an AMPL solver, hence `method`.
 _ALIASES = {"method": "solver", "timelimit": "time_limit", "nodelimit": "node_limit"}
 
@@ -70,11 +74,18 @@ def _parsed(keywords: Mapping[str, Any]) -> dict[str, Any]:
 def solve_with(path: Path, keywords: Mapping[str, Any], log: Log | None = None) -> Outcome:
     options = _parsed(keywords)
     solver, server = options.get("solver", "scip"), options.get("server")
-    job = Job(path, solver, **{name: options[name] for name in (*_SETTINGS, "scip") if name in options})
-    if not server or solver == "scip-alone":
-        return job.run(LazyService(None), None, log)
+    with ExitStack() as stack:
+        settings = {name: options[name] for name in (*_SETTINGS, "scip") if name in options}
+        job = Job(path, solver, executor=stack.enter_context(dask_executor(options.get("dask"))), **settings)
+        if not server or solver == "scip-alone":
+            return job.run(LazyService(None), None, log)
+        return job.run(
+            LazyService(stack.enter_context(connect(server, timeout=job.timeout, **_security(options)))), None, log
+        )
+
+
+def _security(options: Mapping[str, Any]) -> dict[str, Any]:
     security = {name: options[name] for name in _SECURITY if name in options}
     if token_file := security.pop("token_file", None):
         security["token"] = read_text(token_file).strip()
-    with connect(server, timeout=job.timeout, **security) as service:
-        return job.run(LazyService(service), None, log)
+    return security

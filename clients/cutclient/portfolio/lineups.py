@@ -1,5 +1,6 @@
 """A solver's name is a list of workers. One in reserve is called when the provers before it have ended."""
 
+from collections.abc import Callable
 from functools import partial
 
 from cutclient.connection.starting import LazyService
@@ -38,7 +39,15 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
             return role._replace(first_turn=role.first_turn + ROLES.first_turn_by_size * leader.presolve_work)
         return ROLES.second_tree
 
-    tree = partial(TreeWorker, "bnb", lambda: presolver.for_lifting, start, settings)
+    # A limit on nodes, a debug solution and a jump each need one tree that sees every node.
+    may_share = settings.node_limit is None and settings.debug_solution is None and not model.has_jumps
+    is_paired = may_share and solver == "scip" and settings.cores > 1 and not model.is_wholly_linear
+    kind: Callable[..., Worker] = TreeWorker
+    if may_share and (settings.executor or (settings.cores > 1 and solver == "bnb")):
+        from cutclient.portfolio.parallel.shared_tree import SharedTreeWorker
+
+        kind = SharedTreeWorker
+    tree = partial(kind, "bnb", lambda: presolver.for_lifting, start, settings)
     leader = scip(solver, ROLES.scip_if_large if model.is_large else ROLES.leader)
     workers: list[Worker]
     if with_scip:
@@ -56,4 +65,10 @@ def lineup(solver: str, presolver: Presolver, start: LazyService, settings: Sett
         return workers
     has_bounders = settings.allows_bounders and solver != "scip-conshdlr"
     others = companions(presolver, clock, with_scip, has_bounders, seeks_rays=True, start=start, seed=settings.seed)
+    if is_paired:
+        from cutclient.portfolio.parallel.pairing import paired
+
+        leader.has_its_own_core = True
+        own_tree = workers[1] if settings.executor else tree(lambda: ROLES.reserve, is_beside_scip=True)
+        return paired(leader, own_tree, [] if model.is_large else others, start, settings)
     return workers + others

@@ -7,8 +7,7 @@ state. An exception of theirs passes through here to the caller.
 
 import bisect
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
@@ -40,7 +39,7 @@ class _Account:
 class Scheduler:
     def __init__(self, state: SharedState, workers: Sequence[Worker], host: Host | None = None) -> None:
         self._state = state
-        self.seconds: dict[str, float] = defaultdict(float)  # by worker, on the wall clock, for the log
+        self.after_a_turn: Callable[[], None] = lambda: None
         self._accounts = [_Account(worker, worker.run(state)) for worker in workers]
         self._accounts[:0] = [_Account(host, None, has_joined=True)] if host else []
 
@@ -55,6 +54,7 @@ class Scheduler:
                     return
                 if self._give_a_turn(account):
                     break
+            self.after_a_turn()
         for account in list(self._accounts):  # A last look may still find a solution that meets the bound, or a ray.
             if not self._state.status:
                 self._give_a_turn(account)
@@ -88,7 +88,7 @@ class Scheduler:
             self._accounts.remove(account)
             return True
         finally:
-            self.seconds[account.worker.name] += state.clock.seconds - seconds
+            state.seconds[account.worker.name] += state.clock.seconds - seconds
         account.is_idle = state.clock.work == began
         if not account.is_idle:
             work = state.clock.work - began

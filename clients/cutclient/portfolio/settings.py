@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -11,12 +12,14 @@ import numpy as np
 
 from cutclient.bnb.parameters import BRANCHINGS, TreeSettings
 from cutserver.arrays import Floats
+from cutserver.cores import usable_cores
 from cutserver.errors import ModelError
 from cutserver.model.lifting.columns import GROUPINGS
 from cutserver.model.presolve.folding import Folding
 from cutserver.model.program import REPORTED_TOLERANCE, TOLERANCE, Program
 
 _RELATIVE_GAP, _ABSOLUTE_GAP = 1e-4, 1e-6
+_MOST_THREADS = 1024
 
 
 class UnknownSetting(ModelError, TypeError):
@@ -40,6 +43,9 @@ class Settings(TreeSettings):
     seed: int = 0
     scip: Mapping[str, Any] | None = None
     explain: bool = False
+    threads: int = 1
+    executor: Executor | None = None
+    deterministic: bool = True
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Settings":
@@ -60,6 +66,10 @@ class Settings(TreeSettings):
             raise ModelError(f"seed is {self.seed!r}: it must be a whole number from 0 to 2^30")
         if self.cutoff is not None and not (isinstance(self.cutoff, Real) and abs(float(self.cutoff)) < 1e18):
             raise ModelError(f"cutoff is {self.cutoff!r}: it must be a finite number")
+        if not (isinstance(self.threads, Integral) and 0 <= int(self.threads) <= _MOST_THREADS):
+            raise ModelError(f"threads is {self.threads!r}: it must be a whole number from 0 to {_MOST_THREADS}")
+        if not isinstance(self.executor, Executor | None):
+            raise ModelError("executor must be a concurrent.futures.Executor, such as a Dask client's get_executor()")
         for name in ("start", "scip"):
             if not isinstance(getattr(self, name), Mapping | None):
                 raise ModelError(f"{name} must be a dict of values by name")
@@ -69,6 +79,11 @@ class Settings(TreeSettings):
         relative = (self.relative_gap, self.gap, _RELATIVE_GAP)
         absolute = (self.absolute_gap, self.gap, _ABSOLUTE_GAP * min(largest_coefficient, 1.0))
         return next(gap for gap in relative if gap is not None), next(gap for gap in absolute if gap is not None)
+
+    @property
+    def cores(self) -> int:
+        """Each is a process of some 200 MB, so there are no more than this process may use."""
+        return min(self.threads, usable_cores()) or usable_cores()
 
     @property
     def is_gap_fine(self) -> bool:

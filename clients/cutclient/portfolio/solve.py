@@ -4,7 +4,7 @@ import logging
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -84,7 +84,6 @@ class Job:
         watchdog, log = Watchdog(self._clock), log or (Log() if LOGGER.isEnabledFor(logging.INFO) else None)
         state = SharedState(self.program, Gap(), self._clock, progress and watchdog.on_callers_thread(progress))
         self._troubles: list[str] = []
-        self._seconds: Mapping[str, float] = {}
         self._conflict: Conflict | None = None
         # Local solves wander into overflow, and test for it themselves.
         with _catching_ctrl_c(self._clock), np.errstate(all="ignore"), suppress(Overrun):
@@ -92,6 +91,9 @@ class Job:
                 watchdog.run(lambda: self._search(state, start, log, watchdog))
             except Stop as stop:
                 self._troubles += filter(None, [stop.trouble])
+            finally:
+                for end in reversed(state.cleanup):
+                    end()
         state.on_change = lambda state: None  # Work that was left behind writes no more.
         outcome = outcome_of(state, self._solver)
         outcome.conflict = self._conflict
@@ -100,7 +102,7 @@ class Job:
         for trouble in self._troubles:
             warnings.warn(trouble, RuntimeWarning, stacklevel=3)
         if log:
-            log.end(state, outcome, dict(self._seconds))
+            log.end(state, outcome, dict(state.seconds))
         return outcome
 
     def _search(self, state: SharedState, start: LazyService, log: Log | None, watchdog: Watchdog) -> None:
@@ -125,7 +127,6 @@ class Job:
             if model.value_if_feasible(x) < np.inf:
                 state.offer(x, "start")
         with closing(Scheduler(state, lineup(solver, presolver, start, settings, clock))) as scheduler:
-            self._seconds = scheduler.seconds
             scheduler.run()
         if settings.explain and state.final_status == Status.INFEASIBLE:
             self._conflict = explain(model, partial(aside, work=_FOR_A_MEMBER + 2 * clock.work, share=0.5), clock)

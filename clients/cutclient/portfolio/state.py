@@ -5,6 +5,7 @@ Everything here is in the model's own variables and units, with the objective mi
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
@@ -71,6 +72,8 @@ class SharedState:
         self.value = self.limit = math.inf  # without a solution, the value is the user's limit on it
         self.on_change: Callable[[SharedState], None] = lambda state: None
         self.ledger: Ledger | None = None  # if there is a log
+        self.seconds: dict[str, float] = defaultdict(float)  # by worker, on the wall clock, for the log
+        self.cleanup: list[Callable[[], None]] = []  # what must end with the solve, even if its workers have overrun
         self.proofs: dict[str, Proof] = {}  # by worker, like the next
         self.tallies: dict[str, Tally] = {}
         self.hint = self.first_hint = Hint(np.clip(0.0, model.lower, model.upper), lambda: (model.lower, model.upper))

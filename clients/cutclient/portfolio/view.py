@@ -50,7 +50,7 @@ class View:
         return self.state.offer(self.postsolve.outward(x), self.source)
 
     def suggest(self, point: Floats, is_promising: bool = False) -> None:
-        self.state.hint = Hint(self.postsolve.unscaled(point), self._outward_box, is_promising, self.is_certified)
+        self.state.hint = Hint(self.postsolve.unscaled(point), self.outward_box, is_promising, self.is_certified)
 
     def start(self, is_new: bool) -> Start:
         """For a heuristic, from the latest hint."""
@@ -67,6 +67,6 @@ class View:
     def count(self, nodes: int, root_bound: float, cuts: Mapping[str, int]) -> None:
         self.state.count(self.source, Tally(nodes, self.units.outward(root_bound), cuts))
 
-    def _outward_box(self) -> Box:
+    def outward_box(self) -> Box:
         lower, upper = (self.program.lower, self.program.upper) if self.postsolve.is_restriction else self.box()
         return self.postsolve.unscaled(lower), self.postsolve.unscaled(upper)

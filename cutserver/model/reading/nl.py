@@ -328,6 +328,7 @@ class _Reader:
         if self._start:
             program.start = np.zeros(len(names))
             program.start[list(self._start)] = list(self._start.values())
+            program.suggested = tuple(self._start)
         return program
 
     def _ordered_sets(self) -> list[OrderedSet]:

@@ -38,6 +38,7 @@ class ScipWorker:
     start: LazyService | None
     settings: Settings
     role: Role
+    has_its_own_core: bool = False
     presolve_work: float = 0.0  # as expected
     _attachment: Attachment | None = None
 
@@ -78,9 +79,8 @@ class ScipWorker:
         if self.start:
             member = Membership(self._exchange, self.presolver, search.pause)
             self._attachment = attach(self._model, self.start, self.settings.families, member)
-        if self.start and (
-            view.program.is_large or sums
-        ):  # It cannot be paused in presolve, so it pays for that beforehand.
+        # It cannot be paused in presolve, so it pays for that beforehand.
+        if self.start and (view.program.is_large or sums) and not self.has_its_own_core:
             self.presolve_work = expected_presolve(view.program)
             for work in (ROLES.heuristics_if_large.joins_at, self.presolve_work):  # The others join in between.
                 state.clock.charge(work)

@@ -42,23 +42,28 @@ class TreeWorker:
     def _grow(self, state: SharedState, waits: Clock) -> Steps:
         view = View(state, self.form(), self.name)
         with closing((yield from open_oracle(view, self.start, self.settings, waits))) as oracle:
-            search, hint, nodes = Search(oracle, view), state.hint, 0
+            search = Search(oracle, view)
+            self._bound: Callable[[], float] = lambda: search.bound
             view.box = lambda: (search.root.lower, search.root.upper)
             try:
-                for _ in search.run():
-                    view.prove(search.bound)
-                    if nodes < (nodes := search.nodes):
-                        view.count(nodes, search.root.bound, oracle.cuts)
-                    # The root's points are worth a local solve at once, since OBBT gains much from a cutoff.
-                    yield PASS if state.hint is not hint and nodes == 1 else None
-                    hint = state.hint
+                yield from self._explore(search, oracle, view)
             finally:
-                view.prove(search.bound)
+                view.prove(self._bound())
                 view.count(search.nodes, search.root.bound, oracle.cuts)
             if search.is_at_the_node_limit:
                 state.end(Status.NODE_LIMIT)
-            elif search.bound < view.cutoff:
-                state.reason = oracle.why_unresolved(search.bound)
+            elif self._bound() < view.cutoff:
+                state.reason = oracle.why_unresolved(self._bound())
+
+    def _explore(self, search: Search, oracle: Oracle, view: View) -> Steps:
+        hint, nodes = view.state.hint, 0
+        for _ in search.run():
+            view.prove(search.bound)
+            if nodes < (nodes := search.nodes):
+                view.count(nodes, search.root.bound, oracle.cuts)
+            # The root's points are worth a local solve at once, since OBBT gains much from a cutoff.
+            yield PASS if view.state.hint is not hint and nodes == 1 else None
+            hint = view.state.hint
 
 
 def if_switched(presolver: Presolver) -> Role | None:

@@ -1,0 +1,1 @@
+"""A solve on several cores or machines. One on a single core imports none of this."""

@@ -1,0 +1,172 @@
+"""The search of some subtrees for a budget, as a task for any process. Its result depends only on the task."""
+
+import math
+import pickle
+import threading
+import time
+import uuid
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cutclient.bnb.branching import Lesson
+from cutclient.bnb.ledger import Ledger
+from cutclient.bnb.oracle import Narrowing, Oracle
+from cutclient.bnb.parameters import TreeSettings
+from cutclient.bnb.search import Search
+from cutclient.bnb.semidefinite_bounding import SemidefiniteBounder
+from cutclient.connection.interface import Service
+from cutclient.portfolio.gap import Gap
+from cutclient.portfolio.scheduler import TURN
+from cutclient.portfolio.state import SharedState, Solution
+from cutclient.portfolio.view import View
+from cutserver import __version__
+from cutserver.arrays import Floats
+from cutserver.clock import Clock, Stop
+from cutserver.errors import CutServerError
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.model.presolve.presolver import Postsolve
+from cutserver.model.program import Program
+from cutserver.runtime.lanes import one_blas_thread
+
+Packed = tuple[float, bytes]  # a node's bound, and its pickle
+_BRIEFS_KEPT = 4  # in a process, for solves that share an executor
+_MOST_POINTS = 16
+_briefs: OrderedDict[str, bytes] = OrderedDict()
+_lock, _thread = threading.Lock(), threading.local()
+
+
+class Brief(NamedTuple):
+    """What all the tasks of a solve share. Nothing is lifted again, since another machine might get other columns."""
+
+    model: Program
+    postsolve: Postsolve
+    lifted: Lifted
+    narrowing: Narrowing | None
+    is_semidefinite: bool
+    settings: TreeSettings
+    gap: Gap
+    has_ledger: bool
+    connect: Callable[[], Service]
+
+
+class Task(NamedTuple):
+    nodes: list[Packed]
+    pseudocosts: bytes
+    best: Solution | None
+    limit: float  # on the objective
+    budget: float  # deterministic seconds, after which no node is begun
+    seconds: float  # until the solve's time limit
+
+
+class Harvest(NamedTuple):
+    """Bounds are in the units of the presolved program."""
+
+    open_nodes: list[Packed]
+    closed_bound: float  # of all the rest of the task's subtrees
+    solution: Floats | None  # of the model, if a better one was found
+    points: list[Floats]  # of some relaxations, in the model's units
+    nodes: int
+    abandoned: int
+    work: float
+    cuts: Counter[str]
+    lessons: list[Lesson]
+    ledger: Ledger | None
+    site: str
+
+
+class Site:
+    """One thread's copy of a solve."""
+
+    def __init__(self, brief: Brief, service: Service) -> None:
+        self.clock, self._name, self._has_ledger = Clock(), uuid.uuid4().hex, brief.has_ledger
+        self._state = SharedState(brief.model, brief.gap, self.clock)
+        self._view = View(self._state, brief.postsolve, "bnb")
+        self._service, self._oracle = (
+            service,
+            Oracle(brief.lifted, service, self.clock, brief.settings, None, self.clock),
+        )
+        if brief.narrowing:
+            self._oracle.narrow(*brief.narrowing)
+        self._semidefinite = SemidefiniteBounder(self._oracle, self._view) if brief.is_semidefinite else None
+
+    def search(self, task: Task) -> Harvest:
+        """It raises Stop at the time limit."""
+        state, clock, oracle = self._state, self.clock, self._oracle
+        clock.began, clock.time_limit, clock.work = time.perf_counter(), task.seconds, 0.0
+        state.best, state.limit, state.value = task.best, task.limit, task.best.value if task.best else task.limit
+        state.hint, state.solutions, oracle.cuts = state.first_hint, [], Counter()
+        if self._has_ledger:
+            oracle.report_to(Ledger())
+        nodes, lessons = [pickle.loads(packed) for _, packed in task.nodes], list[Lesson]()
+        search = Search(oracle, self._view, nodes)
+        search.semidefinite = self._semidefinite
+        search.brancher.costs, search.brancher.lessons = pickle.loads(task.pseudocosts), lessons
+        search.is_wanted = lambda: clock.work < task.budget
+        points: list[Floats] = []
+        with np.errstate(all="ignore"), one_blas_thread():
+            for _ in search.run(width=1):
+                clock.check()
+                if state.hint is not state.first_hint and clock.work >= TURN * len(points):
+                    points.append(state.hint.point)
+                    state.hint = state.first_hint
+        return Harvest(
+            open_nodes=[(node.bound, pickle.dumps(node)) for node in search.frontier.waiting()],
+            # A node may have been closed, or narrowed, by a solution that only this task knows.
+            closed_bound=min(search.frontier.closed_bound, self._view.value),
+            solution=state.solutions[-1].x if state.solutions else None,
+            points=points[-_MOST_POINTS:],
+            nodes=search.nodes,
+            abandoned=search.abandoned,
+            work=clock.work,
+            cuts=oracle.cuts,
+            lessons=lessons,
+            ledger=oracle.ledger,
+            site=self._name,
+        )
+
+    def close(self) -> None:
+        self._oracle.close()
+
+
+def site_for(key: str, brief: bytes | None) -> Site | None:
+    """This thread's, for the solve with that key. None if this process has not been sent its brief."""
+    if getattr(_thread, "key", None) == key:
+        return _thread.site
+    with _lock:
+        if (brief := brief or _briefs.get(key)) is None:
+            return None
+        _briefs[key] = brief
+        if len(_briefs) > _BRIEFS_KEPT:
+            _briefs.popitem(last=False)
+    if getattr(_thread, "key", None):
+        _thread.key = None
+        _thread.site.close()
+        _thread.service.close()
+    opened: Brief = pickle.loads(brief)
+    _thread.service = opened.connect()
+    _thread.site, _thread.key = Site(opened, _thread.service), key
+    return _thread.site
+
+
+def settle_in(key: str, brief: bytes) -> None:
+    site_for(key, brief)
+
+
+def search_subtrees(version: str, key: str, brief: bytes | None, task: Task) -> Harvest | None:
+    """None asks for the task again, with the brief."""
+    if version != __version__:
+        raise CutServerError(f"a worker has cutserver {__version__}, and the solve has {version}")
+    began = time.perf_counter()
+    if (site := site_for(key, brief)) is None:
+        return None
+    try:
+        return site.search(task._replace(seconds=task.seconds - (time.perf_counter() - began)))
+    except Stop:
+        return untouched(task)
+
+
+def untouched(task: Task) -> Harvest:
+    return Harvest(task.nodes, math.inf, None, [], 0, 0, 0.0, Counter(), [], None, "")
