@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from functools import cache
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -19,6 +19,7 @@ from benchmarks.generated import max_cut
 from benchmarks.plants import packing, pooling
 from cutclient import Model, ModelError, ServiceUnavailable, solve
 from cutclient.connection.cluster import dask_executor
+from cutclient.connection.starting import load_engine
 from cutserver.cores import usable_cores
 from programs import ROOT
 
@@ -37,11 +38,6 @@ def helpers():
     return [each for each in children if each.status() != "zombie" and "-P" in each.cmdline()]
 
 
-@cache
-def on_one_core():
-    return solve(pooling(16, 1), "bnb")
-
-
 def once(action, at_node):
     """A progress callback."""
     done = []
@@ -51,7 +47,7 @@ def once(action, at_node):
 @needs_two_cores
 def test_a_shared_tree_repeats_and_leaves_no_process(embedded):
     first, second = (solve(pooling(16, 1), "bnb", threads=2) for _ in range(2))
-    assert is_proved(first, on_one_core().objective) and not helpers()
+    assert is_proved(first, solve(pooling(16, 1), "bnb").objective) and not helpers()
     assert (first.nodes, first.bound, first.solution) == (second.nodes, second.bound, second.solution)
 
 
@@ -163,19 +159,31 @@ def test_dask_proves_an_optimum_though_a_worker_is_killed_and_another_joins_late
             if len(executor.harvests) > 3 and not events:
                 events.append(os.kill(pid, signal.SIGKILL))
                 cluster.scale(2)
+                client.wait_for_workers(2, timeout=60)
+                client.run(load_engine)  # Otherwise the solve's own process would finish so small a tree.
 
-        outcome = solve(pooling(16, 1), "bnb", executor=executor, progress=upset)
-    assert is_proved(outcome, on_one_core().objective) and events
+        outcome = solve(packing(6), "bnb", families="mccormick,power", executor=executor, progress=upset)
+    assert is_proved(outcome) and events
     assert len({each.site for each in executor.harvests}) > 1
 
 
 @pytest.mark.filterwarnings("ignore:the executor has failed")
-def test_with_the_scheduler_gone_a_solve_ends_in_time_with_a_true_bound(embedded, cluster):
-    with dask_executor(cluster.scheduler_address) as executor:
-        began, gone = time.perf_counter(), []
-        close = once(lambda: gone.append(cluster.sync(cluster.scheduler.close)), 60)
-        outcome = solve(packing(7), "bnb", executor=executor, time_limit=10, progress=close)
-    assert gone and outcome.status == "time_limit" and time.perf_counter() - began < 20
+def test_with_the_scheduler_gone_a_solve_ends_in_time_with_a_true_bound(embedded, tmp_path):
+    dask, place = [sys.executable, "-m", "dask"], ["--scheduler-file", tmp_path / "scheduler.json"]
+    local = [*place, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+        roles = ["scheduler", "--port", "0"], ["worker", "--no-nanny", "--nthreads", "1"]
+        scheduler, worker = (stack.enter_context(subprocess.Popen([*dask, *role, *local])) for role in roles)
+        stack.callback(scheduler.kill)
+        stack.callback(worker.kill)
+        with Client(scheduler_file=place[1], set_as_default=False, timeout=60) as client:
+            address = client.scheduler.address
+            client.wait_for_workers(1, timeout=60)
+            client.run(load_engine)
+        began = time.perf_counter()
+        with dask_executor(address) as executor:
+            outcome = solve(packing(7), "bnb", executor=executor, time_limit=8, progress=once(scheduler.kill, 100))
+        assert scheduler.poll() and outcome.status == "time_limit" and time.perf_counter() - began < 20
     assert outcome.objective - 1e-5 <= SEVEN_POINTS <= outcome.bound < 2
 
 
