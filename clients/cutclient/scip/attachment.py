@@ -48,6 +48,7 @@ class Membership(NamedTuple):
     exchange: "Exchange"
     presolver: "Presolver"
     pause: Callable[[float], None]
+    has_its_own_core: bool = False  # so that our cuts are at work elsewhere, and a large model needs none here
     all_rows_bind: bool = True  # every solution must satisfy all of the model's constraints
 
 
@@ -75,6 +76,8 @@ class Attachment:
     def adapt_to(self, shape: Shape) -> None:
         """At the call, and from the separator's `sepainit` as each solve begins: the model may have changed since."""
         shape = shape._replace(has_small_costs=shape.has_products and has_small_costs(self.model))
+        if self.member and self.member.has_its_own_core and shape.is_large and not shape.is_dense:
+            shape = shape._replace(is_left_alone=True)
         self.shape, self.meter, self._guests, self._is_unreadable = shape, WorkMeter(), None, False
         self.error, self.report.failure = None, self.shape.obstacle
         self.bring_back_lps()
@@ -96,8 +99,8 @@ class Attachment:
         """SCIP's outer approximation suits a convex model, so that keeps SCIP's settings and gets no cuts."""
         shape, partners = self.shape, self.partners()
         may_be = shape.is_large or (shape.has_integers and not shape.is_dense)
-        if may_be and not (shape.is_convex or self.families) and partners and partners.presolver.looks_convex:
-            self.shape = shape._replace(is_convex=True)
+        if may_be and not (shape.is_left_alone or self.families) and partners and partners.presolver.looks_convex:
+            self.shape = shape._replace(is_left_alone=True)
             self.bring_back_lps()  # and with them the settings for this shape
 
     def partners(self) -> "Membership | Guests | None":

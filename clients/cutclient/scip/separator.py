@@ -66,7 +66,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
         attachment, result = self.attachment, RESULT.DIDNOTRUN
         if not attachment.shape.has_products or (self._mapping and not self._separator):
             return result
-        if attachment.shape.is_convex:
+        if attachment.shape.is_left_alone:
             return result
         if self._pacing.is_due(self.model) and (service := attachment.service(is_urgent=attachment.shape.is_dense)):
             with attachment.at_work():

@@ -36,7 +36,7 @@ class Shape(NamedTuple):
     may_be_quadratic: bool = False  # it has products of two variables, and no other function than a power
     has_integers: bool = False
     is_large: bool = False
-    is_convex: bool = False  # the first meeting fills this in
+    is_left_alone: bool = False  # it keeps SCIP's settings and gets no cuts; the attachment fills this in
     has_small_costs: bool = False  # the attachment fills this in
     has_big_m: bool = False  # it has integers, and a sum with a coefficient that is large or far above another
     is_one_long_sum: bool = (

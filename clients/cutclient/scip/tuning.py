@@ -51,7 +51,7 @@ _WITH_SMALL_COSTS = {"numerics/dualfeastol": 1e-9}
 
 def wanted_for(shape: Shape) -> dict[str, Any]:
     wanted: dict[str, Any] = {}
-    has_products = shape.has_products and not shape.is_convex
+    has_products = shape.has_products and not shape.is_left_alone
     is_large = has_products and shape.is_large
     for applies, settings in (
         (has_products, _ALWAYS),

@@ -20,8 +20,9 @@ from cutclient.portfolio.worker import PASS, Role, Steps, Worker
 from cutserver.model.program import Program
 from cutserver.runtime.children import Child
 
-_LAG = Lag(0.8, 1.0)  # the delay covers the partner's start
-_STANDING_IN = 1.5  # deterministic seconds
+# The delay covers the partner's start. On a large model its steps are long, and their prices less exact.
+_LAG, _LAG_IF_LARGE = Lag(0.8, 2.0), Lag(0.5, 3.5)
+_STANDING_IN = 2.5  # deterministic seconds
 _LOST = "the process beside SCIP has ended before its time, and the solve goes on without it"
 
 
@@ -53,13 +54,14 @@ class _Paired:
 
     def run(self, state: SharedState) -> Steps:
         clock, is_deterministic = state.clock, self.settings.deterministic
+        lag = _LAG_IF_LARGE if state.model.is_large else _LAG
         with closing(_Partner(state, self._commission(state))) as partner:
             state.cleanup.append(partner.close)
             limit_blas(state)
             with closing(self.scip.run(state)) as steps:
                 for step in steps:
                     partner.report(self.name)
-                    partner.listen(_LAG.horizon(clock) if is_deterministic else None)
+                    partner.listen(lag.horizon(clock) if is_deterministic else None)
                     yield step
             partner.report(self.name, is_last=True)
             while not partner.reports.has_ended:  # SCIP has given up, or its word may yet be refuted.

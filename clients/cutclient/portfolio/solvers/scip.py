@@ -77,7 +77,7 @@ class ScipWorker:
         self._exchange, self._share = Exchange(self._model, variables, view, added), _SHARE_OF_THE_GAP
         search = ScipSearch(self._model, state, self.settings.node_limit, self._publish)
         if self.start:
-            member = Membership(self._exchange, self.presolver, search.pause)
+            member = Membership(self._exchange, self.presolver, search.pause, self.has_its_own_core)
             self._attachment = attach(self._model, self.start, self.settings.families, member)
         # It cannot be paused in presolve, so it pays for that beforehand.
         if self.start and (view.program.is_large or sums) and not self.has_its_own_core:
