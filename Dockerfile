@@ -1,42 +1,47 @@
-# The last stage is the server alone. `--target tools` adds cutclient and its solvers.
+# The last stage is the server alone. `--target tools` adds cutclient, its solvers and Dask.
 ARG BASE=python:3.12-slim
 
+# As `make wheel`, but with the image's own Python, which the kernels must fit.
 # hadolint ignore=DL3006
-FROM ${BASE} AS build-tools
+FROM ${BASE} AS wheel
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY proto proto
 COPY cutserver cutserver
 COPY clients/cutclient clients/cutclient
-RUN python -m venv /opt/cutserver && /opt/cutserver/bin/pip install --no-cache-dir -c constraints.txt .
+# Generic kernels run on any processor of the image's architecture. With --build-arg CPU=x86-64-v3 they need AVX2.
+ARG CPU=generic
+RUN python -m venv /opt/cutserver \
+    && /opt/cutserver/bin/pip install --no-cache-dir -c constraints.txt . \
+    && BASELINE=$CPU /opt/cutserver/bin/python -m cutserver.engine.shipping \
+    && /opt/cutserver/bin/pip wheel --no-cache-dir --no-deps --wheel-dir dist . \
+    && /opt/cutserver/bin/pip install --no-cache-dir --no-deps --force-reinstall dist/cutserver-*.whl
 
-FROM build-tools AS build-server
-RUN /opt/cutserver/bin/pip uninstall --yes highspy pyscipopt setuptools pip \
-    && rm -r /opt/cutserver/bin/cutclient /opt/cutserver/lib/python*/site-packages/cutclient \
-    && find /opt/cutserver -type d -name tests -prune -exec rm -r {} +
+FROM wheel AS build-tools
+RUN /opt/cutserver/bin/pip install --no-cache-dir -c constraints.txt "$(echo dist/cutserver-*.whl)[dask]"
+
+# The server calls POUNCE as a library, and never its program.
+FROM wheel AS build-server
+WORKDIR /opt/cutserver
+RUN bin/pip uninstall --yes pyscipopt setuptools pip \
+    && rm -r bin/cutclient lib/python*/site-packages/cutclient lib/python*/site-packages/pounce/bin \
+    && find . -type d -name tests -prune -exec rm -r {} +
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS tools
 COPY --from=build-tools /opt/cutserver /opt/cutserver
-ENV PATH=/opt/cutserver/bin:$PATH CUTSERVER_CACHE=/tmp/cutserver
+ENV PATH=/opt/cutserver/bin:$PATH CUTSERVER_CACHE=/tmp/cutserver HOME=/tmp
 USER 10001:10001
 CMD ["cutclient"]
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS server
 COPY --from=build-server /opt/cutserver /opt/cutserver
-# Generic kernels run on any processor of the image's architecture. --build-arg CPU=x86-64-v3 gives faster ones for
-# processors with AVX2 and FMA.
-ARG CPU=generic
 ENV PATH=/opt/cutserver/bin:$PATH \
-    CUTSERVER_CACHE=/var/cache/cutserver \
+    CUTSERVER_CACHE=/tmp/cutserver \
     CUTSERVER_LISTEN=0.0.0.0:50051 \
-    CUTSERVER_LOG_FORMAT=json \
-    NUMBA_CPU_NAME=$CPU \
-    NUMBA_CPU_FEATURES=""
-RUN install -d -o 10001 -g 10001 /var/cache/cutserver
+    CUTSERVER_LOG_FORMAT=json
 USER 10001:10001
-RUN cutserver --compile-only
 EXPOSE 50051
 HEALTHCHECK --interval=10s --timeout=5s --start-period=20s CMD ["python", "-m", "cutserver.service.probe"]
 CMD ["cutserver"]

@@ -42,5 +42,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$*]"
-	touch $@
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[plot,$*]"
+	touch $@ .venv/.installed

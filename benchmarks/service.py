@@ -16,6 +16,8 @@ from collections.abc import Iterator
 import grpc
 import numpy as np
 
+from llvmlite.binding import get_host_cpu_name
+
 from benchmarks.common import print_table
 from cutclient import connect
 from cutclient.connection.channel import STREAM, Endpoint
@@ -30,9 +32,10 @@ from examples.server import LocalServer
 def start() -> Iterator[tuple[object, ...]]:
     yield "what", "seconds"
     with tempfile.TemporaryDirectory() as cache:
-        for label in ("first start", "later start", "later start"):
+        for label in ("start from shipped kernels", "first start without them", "later start"):
+            own = {} if "shipped" in label else {"NUMBA_CPU_NAME": get_host_cpu_name()}
             began = time.perf_counter()
-            with LocalServer(env=os.environ | {"CUTSERVER_CACHE": cache}):
+            with LocalServer(env=os.environ | {"CUTSERVER_CACHE": cache} | own):
                 yield label, time.perf_counter() - began
     began = time.perf_counter()
     subprocess.run([sys.executable, "-m", "cutclient", "--help"], capture_output=True, check=True)

@@ -1,48 +1,43 @@
-"""Start a server, prove a pooling model over gRPC, and race SCIP against SCIP with the service on a harder model."""
+"""A pooling model, a power network and a portfolio, each by SCIP alone and with cutserver. Then Cbc, if it is built."""
 
-import itertools
-import time
+import subprocess
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pyscipopt
-
-from cutclient import solve
-from cutclient.scip import strengthen
+from benchmarks.networks import power_flow
+from benchmarks.plants import pooling
+from cutclient import Outcome, connect, solve
+from examples import portfolio
 from examples.server import LocalServer
 
-_VARIABLES, _SECONDS = 60, 10.0
+_HERE = Path(__file__).parent
+_CBC = _HERE.parent / "build/cbc_solve"
 
 
-def box_qp() -> Any:
-    """A dense nonconvex quadratic on the unit cube."""
-    random, model = np.random.default_rng(0), pyscipopt.Model()
-    model.hideOutput()
-    xs, value = [model.addVar(ub=1) for _ in range(_VARIABLES)], model.addVar(lb=None, obj=1)
-    pairs = itertools.combinations_with_replacement(xs, 2)
-    model.addCons(pyscipopt.quicksum(int(random.integers(-50, 51)) * x * y for x, y in pairs) <= value)
-    model.setParams({"limits/time": _SECONDS, "limits/gap": 1e-4})
-    return model
+def _told(outcome: Outcome) -> str:
+    if outcome.status == "optimal":
+        return f"proves {outcome.objective:.6g} in {outcome.seconds:.1f} s"
+    found = "no solution" if outcome.objective is None else f"{outcome.objective:.6g}"
+    bound = "no bound" if outcome.bound is None else f"the bound {outcome.bound:.6g}"
+    return f"has {found} and {bound} after {outcome.seconds:.1f} s"
 
 
-def main() -> None:
+def main(seconds: float = 10.0) -> None:
+    service = connect()
+    for title, model in (
+        ("A ring of 16 pools: the most profit", pooling(16, seed=1)),
+        ("AC power flow on 30 buses: the least cost", power_flow(30, is_polar=True)),
+        ("10 of 150 assets: the least variance", portfolio.build(150)),
+    ):
+        print(title, flush=True)
+        for label, solver in (("SCIP alone", "scip-alone"), ("with cutserver", "scip")):
+            print(f"  {label:<15}", _told(solve(model, solver, server=service, time_limit=seconds)), flush=True)
+    if not _CBC.exists():
+        print("Cbc is left out: docs/cbc.md says how to build it")
+        return
+    print("Haverly's pooling problem, whose optimum is 400, by Cbc through a server", flush=True)
     with LocalServer() as server:
-        print(f"cutserver is listening on {server.address}\n\nHaverly's pooling problem, published optimum 400")
-        for solver in ("bnb", "scip-conshdlr"):
-            outcome = solve(Path(__file__).with_name("haverly.lp"), solver, server=server.address)
-            print(f"  {solver}: {outcome.status}, profit {outcome.objective:.6g}, in {outcome.seconds:.2f} s")
-            print("    cuts:", ", ".join(f"{count} {family}" for family, count in outcome.cuts.items()))
-        print(f"\nA random quadratic in {_VARIABLES} variables, with {_SECONDS:g} s for each", flush=True)
-        for label in ("SCIP alone", "SCIP with strengthen(model)"):
-            model, began = box_qp(), time.perf_counter()
-            if label != "SCIP alone":
-                strengthen(model, server.address)
-            model.optimize()
-            ending = "out of time" if model.getStatus() == "timelimit" else "proved"
-            print(f"  {label}: {ending} after {time.perf_counter() - began:.1f} s", end=", ")
-            print(f"best {model.getPrimalbound():.1f}, bound {model.getDualbound():.1f}", flush=True)
-    print("\ncutserver has stopped")
+        done = subprocess.run([_CBC, server.address, _HERE / "haverly.lp"], capture_output=True, text=True, check=True)
+    print(" ", done.stdout.splitlines()[-1])
 
 
 if __name__ == "__main__":

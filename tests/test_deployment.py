@@ -117,7 +117,7 @@ def test_the_dockerfile_passes_hadolint():
 
 
 def test_the_compose_file_is_valid():
-    assert sorted(run(tool("docker-compose"), "config", "--profiles").split()) == ["load", "solve"]
+    assert sorted(run(tool("docker-compose"), "config", "--profiles").split()) == ["cluster", "load", "solve"]
 
 
 def test_the_kubernetes_manifests_are_valid():

@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from llvmlite.binding import get_host_cpu_name
 
 ROOT = Path(__file__).parents[2]
+UNSHIPPED = {"NUMBA_CPU_NAME": get_host_cpu_name()}  # an environment in which no shipped kernel fits
 
 
 def tool(name):

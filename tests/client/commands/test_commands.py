@@ -92,9 +92,15 @@ def test_a_name_stays_text_on_the_terminal(tmp_path):
 
 
 @pytest.mark.parametrize("solver", ["bnb", "scip", "scip-conshdlr"])
-def test_ctrl_c_reports_the_best_solution_and_bound(shared, server, solver):
+def test_ctrl_c_reports_the_best_solution_and_bound(tmp_path, server, solver):
+    def squared(a, b):
+        return " + ".join(f"{axis}{a} ^ 2 - 2 {axis}{a} * {axis}{b} + {axis}{b} ^ 2" for axis in "xy")
+
+    rows = "".join(f" d{a}{b}: - t + [ {squared(a, b)} ] >= 0\n" for a in range(10) for b in range(a))
+    bounds = "".join(f" {axis}{at} <= 1\n" for axis in "xy" for at in range(10))
+    (tmp_path / "ten_points.lp").write_text(f"Maximize\n t\nSubject To\n{rows}Bounds\n{bounds}End\n")
     arguments = [
-        shared / "instances/minlplib/pointpack10.nl",
+        tmp_path / "ten_points.lp",
         "--solver",
         solver,
         "--server",

@@ -21,6 +21,7 @@ from cutserver.highs import iterations_of, new_highs, optimise
 from cutserver.model.dag import Dag
 from cutserver.model.presolve.folding import Folding
 from examples.server import LocalServer
+from programs import UNSHIPPED
 from models import branching_model
 
 REPORTED = Path(__file__).parents[2] / "data/reported"
@@ -120,7 +121,7 @@ def test_highs_is_given_only_the_time_that_is_left(is_mip):
 
 def cold(tmp_path, *arguments):
     command = [sys.executable, "-m", "cutclient", "solve", "--json", *arguments]
-    environment = os.environ | {"CUTSERVER_CACHE": str(tmp_path / "cache")}
+    environment = os.environ | {"CUTSERVER_CACHE": str(tmp_path / "cache")} | UNSHIPPED
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert not list((tmp_path / "cache").glob("warm-*")), "it waited for the whole compile"
     return json.loads(done.stdout)["status"], done.stderr

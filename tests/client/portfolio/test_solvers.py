@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.plants import packing
 from benchmarks.root_gap import converged_bound
 from cutclient import Model, cos, exp, log, sin, solve, sqrt, total
 from cutclient.bnb.parameters import BRANCHINGS
@@ -36,7 +37,7 @@ def index(folder):
 @pytest.mark.parametrize(
     "name", ["haverly", *(f"pooling_{each}pq" for each in ("haverly1", "adhya1", "bental4", "foulds2", "rt2"))]
 )
-def test_pooling_optima_are_proved_through_a_real_server(shared, server, solver, name):
+def test_minlplibs_pooling_optima_are_proved(shared, server, solver, name):
     folder = shared / "instances/minlplib"
     outcome = solve(folder / f"{name}.nl", solver, server=server.address, time_limit=_PATIENCE)
     assert_optimal(outcome, float(index(folder)[f"{name}.nl"]["best_objective"]))
@@ -55,7 +56,7 @@ def test_every_hard_case_gets_its_listed_status_and_value(pytestconfig, solver):
 
 @pytest.mark.parametrize("solver", OURS)
 @pytest.mark.parametrize(("name", "value"), [("m_10_3_0_100_1.pip", -3.8851), ("hadamard_4.nl", 3)])
-def test_multilinear_optima_are_proved(shared, solver, name, value):
+def test_minlplibs_multilinear_optima_are_proved(shared, solver, name, value):
     assert_optimal(solve(shared / "instances/minlplib" / name, solver, time_limit=_PATIENCE), value)
 
 
@@ -247,10 +248,9 @@ def test_linear_constant_and_empty_models_are_ordinary(solver):
 
 
 @pytest.mark.parametrize("solver", ALL)
-def test_limits_stop_a_solve_with_a_true_bound(shared, solver):
-    path = shared / "instances/minlplib/pointpack10.nl"
-    assert solve(path, solver, time_limit=0).status == "time_limit"
-    outcome = solve(path, solver, node_limit=5)
+def test_limits_stop_a_solve_with_a_true_bound(solver):
+    assert solve(packing(10), solver, time_limit=0).status == "time_limit"
+    outcome = solve(packing(10), solver, node_limit=5)
     assert (outcome.status, outcome.nodes) == ("node_limit", 5)
     assert outcome.root_bound >= outcome.bound >= 0.1774764542
 
@@ -288,7 +288,7 @@ def test_the_debug_mode_is_silent_on_a_sound_solve_and_names_a_bad_cut(embedded,
         )
 
 
-def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded):
+def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(embedded):
     calls = itertools.count()
 
     def fail_later(_):
@@ -297,7 +297,7 @@ def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded
 
     with pytest.raises(KeyError, match="from a callback"):
         solve(
-            shared / "instances/minlplib/pointpack08.nl",
+            packing(8),
             "scip-conshdlr",
             server=Faulty(embedded, fail_later),
             node_limit=2000,
@@ -305,7 +305,7 @@ def test_an_exception_in_a_scip_callback_comes_out_of_the_solve(shared, embedded
 
 
 @pytest.mark.parametrize("solver", ["scip", "scip-conshdlr", "bnb"])
-def test_progress_counts_the_cuts_so_far(shared, solver):
-    counts, path = [], shared / "instances/minlplib/pooling_adhya1stp.nl"
-    outcome = solve(path, solver, node_limit=20, progress=lambda nodes, objective, bound, cuts: counts.append(cuts))
+def test_progress_counts_the_cuts_so_far(solver):
+    counts, model = [], packing(8)
+    outcome = solve(model, solver, node_limit=20, progress=lambda nodes, objective, bound, cuts: counts.append(cuts))
     assert counts == sorted(counts) and 0 < counts[-1] <= sum(outcome.cuts.values())

@@ -120,8 +120,8 @@ def test_an_angle_with_a_weight_that_is_not_whole_keeps_its_range(embedded):
 @pytest.mark.parametrize(
     "name", ["cost_basis", "count_times_switch", "free_angles", "log_mean", "pipe_ring", "ratio_of_sums"]
 )
-def test_the_reported_kinds_are_proved(embedded, shared, name):
-    (instance,) = (each for each in read_index(shared / "open") if each.path.stem == name)
+def test_the_reported_kinds_are_proved(embedded, pytestconfig, name):
+    (instance,) = (each for each in read_index(pytestconfig.rootpath / "tests/data/open") if each.path.stem == name)
     outcome = contend("scip", instance.path, 60, embedded)
     assert (outcome.status, fault(instance, outcome)) == ("optimal", "")
 

@@ -1,4 +1,4 @@
-"""Starting when the cache or a compiling process fails. A toy kernel stands in for the rehearsal."""
+"""Starting from shipped kernels, or when the cache or a compiling process fails. A toy stands in for the rehearsal."""
 
 import os
 import subprocess
@@ -7,28 +7,24 @@ import sys
 import pytest
 
 TOY = """
-import sys
-from cutserver.engine import rehearsal
 from cutserver.runtime.jit import kernel
 
 @kernel
 def add_one(number):
     return number + 1
 
-def rehearse(part):
+def rehearse():
     assert add_one(1) == 2
-
-if __name__ == "__main__":
-    rehearsal.rehearse = rehearse
-    rehearsal.main()
 """
 START = """
-import resource, sys, time, toy
+import pathlib, resource, sys, time, toy
+import numba
 from numba.core import event
 from cutserver.engine import compilers, warmup
+from cutserver.runtime import targets
+from cutserver.runtime.store import SHIPPED
 
-warmup.rehearse, compilers._COMMAND = toy.rehearse, [sys.executable, "toy.py"]
-warmup._has_two_cores = lambda: False
+warmup.rehearse, SHIPPED.folder = toy.rehearse, pathlib.Path("shipped")
 
 def poll():
     while not warmup.compile_in_background(print):
@@ -37,7 +33,7 @@ def poll():
 def warm_up():
     with event.install_recorder("numba:run_pass") as passes:
         warmup.warm_up(print)
-    print("compiled" if passes.buffer else "loaded")
+    print("compiled here" if passes.buffer else "loaded")
 
 def limit_files(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
@@ -48,8 +44,8 @@ def limit_files(size):
 def start(tmp_path):
     (tmp_path / "toy.py").write_text(TOY)
 
-    def run(script):
-        environment = os.environ | {"CUTSERVER_CACHE": str(tmp_path / "cache")}
+    def run(script, **more):
+        environment = os.environ | {"CUTSERVER_CACHE": str(tmp_path / "cache")} | more
         done = subprocess.run(
             [sys.executable, "-c", START + script],
             cwd=tmp_path,
@@ -64,25 +60,40 @@ def start(tmp_path):
     return run
 
 
+def test_shipped_kernels_are_loaded_only_where_they_fit(start, tmp_path):
+    (baseline,) = start("print(targets.baselines()[0])")
+    start("warm_up()", CUTSERVER_CACHE=str(tmp_path / "shipped"), NUMBA_CPU_NAME=baseline, NUMBA_CPU_FEATURES="")
+    assert start("warm_up()") == ["loaded"] and not (tmp_path / "cache").exists()
+    misfits = ["numba.__version__ = '0.1'", "sys.implementation.cache_tag = 'cpython-399'"]
+    misfits += ["targets.get_process_triple = lambda: 'riscv64-unknown-linux-gnu'"]
+    misfits += ["targets._features = lambda: frozenset({'sse2', 'avx'})"] if baseline != "generic" else []
+    look = "print(warmup.is_compiled()); toy.rehearse(); print(sorted(SHIPPED.used))"
+    for misfit in misfits:
+        assert start(f"{misfit}; {look}") == ["False", "[]"], misfit
+    (tmp_path / "toy.py").write_text(TOY.replace("+ 1", "+ 10").replace("== 2", "== 11"))
+    assert "add_one" not in start(look)[1]
+
+
 def test_a_kernel_that_cannot_be_saved_still_runs_and_that_is_said_once(start, tmp_path):
     _, complaint, *rest = start("limit_files(1000); warm_up(); warm_up()")
     assert "without the kernel cache" in complaint and "File too large" in complaint
-    assert rest == ["compiled", "loaded"]
+    assert rest == ["loaded", "loaded"]
     assert not list(tmp_path.glob("cache/*/*"))
 
 
 def test_the_background_hands_over_its_kernels_when_no_file_can_be_written(start):
-    notice, outcome = start("limit_files(0); warmup._has_two_cores = lambda: True; poll(); warm_up()")
+    notice, outcome = start("limit_files(0); poll(); warm_up()")
     assert "cannot be written" in notice and outcome == "loaded"
 
 
-@pytest.mark.parametrize("command", [[sys.executable, "-c", "raise SystemExit(1)"], ["./missing"]])
-def test_the_background_ends_with_the_kernels_ready_though_its_process_fails(start, command):
-    assert start(f"compilers._COMMAND = {command}; poll(); warm_up()")[1:] == ["loaded"]
+@pytest.mark.parametrize("program", ["/bin/false", "./missing"])
+def test_the_kernels_get_ready_though_the_compiling_processes_fail(start, program):
+    assert start(f"sys.executable = {program!r}; poll(); warm_up()")[1:] == ["loaded"]
+    assert start(f"sys.executable = {program!r}; warm_up()", CUTSERVER_CACHE="other")[1:] == ["compiled here"]
 
 
 def test_a_damaged_kernel_is_compiled_again_in_the_background(start, tmp_path):
-    assert start("warm_up(); print(warmup.compile_in_background(print))")[1:] == ["compiled", "True"]
+    assert start("warm_up(); print(warmup.compile_in_background(print))")[1:] == ["loaded", "True"]
     (entry,) = tmp_path.glob("cache/*/*")
     whole = entry.read_bytes()
     entry.write_bytes(whole[:100])
@@ -92,11 +103,15 @@ def test_a_damaged_kernel_is_compiled_again_in_the_background(start, tmp_path):
 
 def test_the_background_ends_with_its_parent(start):
     script = """
-compilers._COMMAND = [sys.executable, "-c", "import time; time.sleep(100)"]
-warmup.Compilers = lambda parts: made.append(compilers.Compilers(parts)) or made[0]
+warmup.Compilers = lambda rehearse: made.append(compilers.Compilers(rehearse)) or made[0]
 made = []
 warmup.compile_in_background(print)
-print(made[0]._processes[0].pid)
+print(made[0]._children[-1]._process.pid)
 """
     with pytest.raises(ProcessLookupError):
         os.kill(int(start(script)[-1]), 0)
+
+
+def test_progress_is_shown_by_fifths(start):
+    lines = start("for done in range(1, 11): warmup._show_progress(print, done, 10)")
+    assert len(lines) == 4 and lines[1] == "compiling kernels [########------------] 4 of 10"

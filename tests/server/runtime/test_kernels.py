@@ -7,7 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cutserver
+from programs import UNSHIPPED
 
 PACKAGE = Path(cutserver.__file__).parent
 
@@ -34,11 +37,22 @@ print(len(kernels) > 40, [each.py_func.__name__ for each in kernels if not each.
     assert python("-c", script) == "True []\n"
 
 
+def test_the_kernels_under_test_are_those_that_a_wheel_carries():
+    """So the exact judge has passed them."""
+    if not (PACKAGE / "kernels").is_dir():
+        pytest.skip("`make kernels` has not been run")
+    script = """from cutserver.engine.warmup import warm_up
+from cutserver.runtime.store import SHIPPED, STORE
+warm_up(print)
+print(len(SHIPPED.used) > 40, STORE.used)"""
+    assert python("-c", script) == "True set()\n"
+
+
 def test_a_cache_that_cannot_be_written_is_named_before_compiling(tmp_path):
     (tmp_path / "file").touch()
     script = "import sys; from cutserver.engine.warmup import warm_up; warm_up(lambda notice: sys.exit(print(notice)))"
-    assert "happens once" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "cache"))
-    assert "file/cache cannot be written" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "file/cache"))
+    assert "happens once" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "cache"), **UNSHIPPED)
+    assert "file/cache cannot be written" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "file/cache"), **UNSHIPPED)
 
 
 def test_a_change_in_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
