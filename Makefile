@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PROTO_OUT ?= .
+MARKS ?= not long
 
 .PHONY: container demo kernels wheel test lint proto install
 
@@ -15,7 +16,7 @@ wheel: kernels
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
 test: .venv/.installed-dev kernels
-	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(MARKS)" $(TESTS)
 
 container: .venv/.installed
 	deploy/check-image

@@ -15,7 +15,6 @@ from collections.abc import Iterator
 
 import grpc
 import numpy as np
-
 from llvmlite.binding import get_host_cpu_name
 
 from benchmarks.common import print_table

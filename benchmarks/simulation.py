@@ -138,9 +138,7 @@ def simulate(tree: Tree, ready: list[float], costs: Costs) -> tuple[float, str]:
 
 def rows(names: list[str]) -> Iterator[tuple[object, ...]]:
     start, (overhead, latency) = start_of_a_worker(), costs_of_dask()
-    print(
-        f"A worker starts in {start:.1f} s. Dask takes {1e3 * overhead:.1f} ms a task, {1e3 * latency:.0f} a trip.\n"
-    )
+    print(f"A worker starts in {start:.1f} s. Dask takes {1e3 * overhead:.1f} ms a task, {1e3 * latency:.0f} a trip.\n")
     for name in names:
         tree, (seconds, dealer) = record(generated(name)), run_on_two(generated(name))
         two = simulate(tree, [0.0, start], Costs(dealer, 0.0))[0]

@@ -203,6 +203,7 @@ def check_stopping(program, folder, subtests):
             assert "stopped: cutserver: " in stopped(disturb=lambda _: server.process.kill())
 
 
+@pytest.mark.long
 def test_the_cpp_client_and_cbc(server, tmp_path, pytestconfig, subtests):
     """One test, so that two test processes do not both build."""
     tool("grpc_cpp_plugin")

@@ -16,9 +16,9 @@ from programs import ROOT, run, tool
 from servers import eventually, freeze, metrics
 
 
-def solve_with_a_failure(address, fail):
-    """A solve in which `fail` is called at node 20, beside an undisturbed embedded one."""
-    expected = solve(branching_model(), "bnb", families="mccormick,power")
+def solve_with_a_failure(address, fail, steady):
+    """A solve in which `fail` is called at node 20, beside one through a server that is left alone."""
+    expected = solve(branching_model(), "bnb", families="mccormick,power", server=steady.address)
     assert (expected.status, expected.nodes > 40) == ("optimal", True)
     outcome = solve(
         branching_model(),
@@ -30,7 +30,8 @@ def solve_with_a_failure(address, fail):
     assert (outcome.objective, outcome.nodes, outcome.cuts) == (expected.objective, expected.nodes, expected.cuts)
 
 
-def test_a_restart_of_the_server_does_not_change_a_solve():
+def test_a_restart_of_the_server_does_not_change_a_solve(server):
+    steady = server
     with ExitStack() as stack:
         server = stack.enter_context(LocalServer())
 
@@ -39,12 +40,12 @@ def test_a_restart_of_the_server_does_not_change_a_solve():
             server.process.wait()
             stack.enter_context(LocalServer(listen=server.address))
 
-        solve_with_a_failure(server.address, restart)
+        solve_with_a_failure(server.address, restart, steady)
         assert server.process.returncode == -9
 
 
-@pytest.mark.parametrize("fate", ["killed", "frozen"])
-def test_losing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_path, fate):
+@pytest.mark.parametrize("fate", ["killed", pytest.param("frozen", marks=pytest.mark.long)])
+def test_losing_the_replica_in_use_behind_envoy_does_not_change_a_solve(server, tmp_path, fate):
     run(tool("envoy"), "--mode", "validate", "-c", "deploy/envoy.yaml")
     with ExitStack() as stack:
         replicas = [stack.enter_context(LocalServer("--metrics=127.0.0.1:0")) for _ in range(2)]
@@ -86,7 +87,7 @@ def test_losing_the_replica_in_use_behind_envoy_does_not_change_a_solve(tmp_path
             used.process.kill() if fate == "killed" else freeze(used)
 
         eventually(is_up)
-        solve_with_a_failure(f"127.0.0.1:{port}", lose_the_one_in_use)
+        solve_with_a_failure(f"127.0.0.1:{port}", lose_the_one_in_use, server)
         (survivor,) = replicas
         assert 'method="SeparateStream"' in metrics(survivor)
 

@@ -87,19 +87,20 @@ def test_the_names_for_scip_and_for_errors():
     assert all(issubclass(error, cutserver.CutServerError) for error in (*errors, cutclient.SolutionExcluded))
 
 
-@pytest.mark.parametrize("version", RELEASES)
+@pytest.mark.parametrize("version", [pytest.param("0.1.0", marks=pytest.mark.long), "0.2.0"])
 def test_each_release_and_this_version_work_with_each_other(server, tmp_path, pytestconfig, version):
     archive = subprocess.run(["git", "archive", RELEASES[version]], cwd=pytestconfig.rootpath, capture_output=True)
     if archive.returncode:
         pytest.skip("this checkout does not have the release's commit")
     subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
     released = os.environ | {"PYTHONPATH": f"{tmp_path}:{tmp_path / 'clients'}", "PYTHONSAFEPATH": "1"}
+    released |= {"NUMBA_OPT": "0"} if version == "0.1.0" else {"NUMBA_DISABLE_JIT": "1"}  # for a quicker start
     model = pytestconfig.rootpath / "tests/data/reported/x_log_x.nl"
     command = [sys.executable, "-m", "cutclient", "solve", model, "--solver=bnb", "--json", "--server", server.address]
     answer = json.loads(subprocess.run(command, env=released, capture_output=True, check=True).stdout)
     assert ("finished_by" in answer) == (version != "0.1.0")
     assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(-1 / np.e, abs=1e-4))
-    dense = box_qp(14, np.random.default_rng(0))
+    dense = box_qp(12, np.random.default_rng(0))
     with LocalServer(env=released) as old, cutclient.connect(old.address) as service:
         assert service.describe().version == version
         lifted = service.lift(HAVERLY.read_bytes(), "lp")

@@ -18,11 +18,12 @@ def main() -> None:
 
     from cutserver.engine.warmup import warm_up
 
+    SHIPPED.folder = SHIPPED.folder / "none"  # All goes through the cache, which then knows what is in use.
     warm_up(print)
     if STORE.failure:
         sys.exit(f"the kernels cannot be saved: {STORE.failure}")
-    for path in sorted(SHIPPED.folder.rglob("*"), reverse=True):  # What an earlier source has left is removed.
-        if path.is_file() and path.relative_to(SHIPPED.folder).as_posix() not in STORE.used:
+    for path in sorted(STORE.folder.rglob("*"), reverse=True):  # What an earlier source has left is removed.
+        if path.is_file() and path.relative_to(STORE.folder).as_posix() not in STORE.used:
             path.unlink()
         elif path.is_dir() and not any(path.iterdir()):
             path.rmdir()

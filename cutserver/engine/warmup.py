@@ -39,9 +39,9 @@ def _is_filled(store: Store, target: str) -> bool:
 
 def is_compiled() -> bool:
     """Whether every kernel only needs loading, from the cache or from the wheel."""
-    if numba.config.DISABLE_JIT or _is_filled(STORE, own_target()):
+    if numba.config.DISABLE_JIT or any(_is_filled(SHIPPED, target) for target in shipped_targets()):
         return True
-    return any(_is_filled(SHIPPED, target) for target in shipped_targets())
+    return _is_filled(STORE, own_target())
 
 
 def _mark_filled() -> None:

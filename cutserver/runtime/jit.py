@@ -80,7 +80,7 @@ class _Stored(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         shipped = (SHIPPED.load(self._name(sig, target)) for target in shipped_targets())
-        data = STORE.load(self._name(sig, own_target())) or next(filter(None, shipped), None)
+        data = next(filter(None, shipped), None) or STORE.load(self._name(sig, own_target()))
         return data and CompileResult._rebuild(target_context, *pickle.loads(data))
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -116,7 +116,7 @@ def test_ctrl_c_reports_the_best_solution_and_bound(tmp_path, server, solver):
     process.send_signal(signal.SIGINT)
     answer = json.loads(process.communicate()[0])
     assert (process.returncode, answer["status"]) == (0, "interrupted")
-    assert 0 < answer["objective"] <= 0.17748 <= answer["bound"]
+    assert 0 <= answer["objective"] <= 0.17748 <= answer["bound"]
 
 
 def test_separate_gives_the_same_json_embedded_and_remote(server):

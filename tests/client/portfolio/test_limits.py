@@ -21,8 +21,8 @@ from cutserver.highs import iterations_of, new_highs, optimise
 from cutserver.model.dag import Dag
 from cutserver.model.presolve.folding import Folding
 from examples.server import LocalServer
-from programs import UNSHIPPED
 from models import branching_model
+from programs import UNSHIPPED
 
 REPORTED = Path(__file__).parents[2] / "data/reported"
 

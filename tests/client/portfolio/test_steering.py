@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks import plants
 from benchmarks.generated import max_cut
+from benchmarks.plants import packing
 from cutclient import Model, ModelError, exp, maximum, solve, total
 
 SOLVERS = ["scip", "bnb", "scip-conshdlr", "scip-alone"]
@@ -70,7 +71,8 @@ def test_a_cutoff_is_the_worst_objective_of_interest(embedded, solver, cutoff, s
 @pytest.mark.parametrize("solver", ["bnb", "scip-alone"])
 def test_a_seed_changes_the_path_and_repeats_it(embedded, solver):
     def path(seed):
-        outcome = solve(max_cut(30, np.random.default_rng(0)), solver, server=embedded, node_limit=3, seed=seed)
+        model = packing(8) if solver == "bnb" else max_cut(30, np.random.default_rng(0))
+        outcome = solve(model, solver, server=embedded, node_limit=30 if solver == "bnb" else 3, seed=seed)
         return outcome.solutions, outcome.bound
 
     assert path(1) == path(1) and any(path(seed) != path(1) for seed in (0, 2, 3))

@@ -71,7 +71,7 @@ def test_shipped_kernels_are_loaded_only_where_they_fit(start, tmp_path):
     for misfit in misfits:
         assert start(f"{misfit}; {look}") == ["False", "[]"], misfit
     (tmp_path / "toy.py").write_text(TOY.replace("+ 1", "+ 10").replace("== 2", "== 11"))
-    assert "add_one" not in start(look)[1]
+    assert start("toy.rehearse(); print(sorted(SHIPPED.used))") == ["[]"]
 
 
 def test_a_kernel_that_cannot_be_saved_still_runs_and_that_is_said_once(start, tmp_path):

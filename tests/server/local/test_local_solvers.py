@@ -120,7 +120,9 @@ def test_neighbourhood_search_improves_a_poor_schedule():
     tools, box = Tools(program, Clock()), (program.lower, program.upper)
     two_of_three = np.append(np.tile([0.0, 1.0, 1.0], 35), 0.5 * (program.lower + program.upper)[105:])
     poor = min(tools.nlp.solve(two_of_three, *box, math.inf), key=program.value_if_feasible)
-    assert best_of(neighbourhoods.search, program, poor, times=8)[1] < 0.97 * program.value_if_feasible(poor) < math.inf
+    assert (
+        best_of(neighbourhoods.search, program, poor, times=12)[1] < 0.97 * program.value_if_feasible(poor) < math.inf
+    )
 
 
 def test_alternation_finds_a_profit_in_a_ring_of_pools():

@@ -23,8 +23,11 @@ def python(*arguments, cwd=None, **environment):
     return done.stdout
 
 
+@pytest.mark.long
 def test_malformed_and_extreme_requests_get_clean_refusals_or_valid_replies():
-    seen = ast.literal_eval(python(Path(__file__).parents[2] / "support/fuzz.py", "3000", NUMBA_BOUNDSCHECK="1"))
+    seen = ast.literal_eval(
+        python(Path(__file__).parents[2] / "support/fuzz.py", "3000", NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0")
+    )
     assert min(seen["refused"], seen["answered"], seen["judged exactly"]) > 100
 
 
@@ -52,7 +55,9 @@ def test_a_cache_that_cannot_be_written_is_named_before_compiling(tmp_path):
     (tmp_path / "file").touch()
     script = "import sys; from cutserver.engine.warmup import warm_up; warm_up(lambda notice: sys.exit(print(notice)))"
     assert "happens once" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "cache"), **UNSHIPPED)
-    assert "file/cache cannot be written" in python("-c", script, CUTSERVER_CACHE=str(tmp_path / "file/cache"), **UNSHIPPED)
+    assert "file/cache cannot be written" in python(
+        "-c", script, CUTSERVER_CACHE=str(tmp_path / "file/cache"), **UNSHIPPED
+    )
 
 
 def test_a_change_in_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
