@@ -20,12 +20,14 @@ RUN python -m venv /opt/cutserver \
 FROM wheel AS build-tools
 RUN /opt/cutserver/bin/pip install --no-cache-dir -c constraints.txt "$(echo dist/cutserver-*.whl)[dask]"
 
-# The server calls POUNCE as a library, and never its program.
+# The server calls POUNCE as a library, and never its program. Bytecode is kept only for the modules that it imports.
 FROM wheel AS build-server
 WORKDIR /opt/cutserver
 RUN bin/pip uninstall --yes pyscipopt setuptools pip \
     && rm -r bin/cutclient lib/python*/site-packages/cutclient lib/python*/site-packages/pounce/bin \
-    && find . -type d -name tests -prune -exec rm -r {} +
+    && find . -type d "(" -name tests -o -name __pycache__ ")" -prune -exec rm -r {} + \
+    && bin/cutserver --compile-only \
+    && bin/python -c "import cutserver.engine.search.search, cutserver.service.probe, clarabel, pounce"
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS tools
