@@ -39,10 +39,17 @@ class Narrowing(NamedTuple):
 
 class Oracle:
     def __init__(
-        self, lifted: Lifted, service: Service, clock: Clock, settings: TreeSettings, known: Floats | None, waits: Clock
+        self,
+        lifted: Lifted,
+        service: Service,
+        clock: Clock,
+        settings: TreeSettings,
+        known: Floats | None,
+        waits: Clock,
+        idle_seconds: float = math.inf,
     ) -> None:
         """`known` is a solution that nothing may exclude, for debugging. `waits` limits those for the service."""
-        self._waits = waits
+        self._waits = waits, idle_seconds
         self.lifted, self.service, self.clock, self.settings = lifted, service, clock, settings
         self.cuts: Counter[str] = Counter()  # by family
         self.ledger: Ledger | None = None
@@ -73,7 +80,7 @@ class Oracle:
     def open_beside(self, problem: Problem, options: Options) -> Separator:
         """Another problem on the same service, which is closed with this one."""
         self._opened.append(self.service.open(problem, options))
-        self._opened[-1]._limit_waits(self._waits)
+        self._opened[-1]._limit_waits(*self._waits)
         return self._opened[-1]
 
     def close(self) -> None:

@@ -48,11 +48,13 @@ def _part(model: Program, members: set[Member]) -> Program:
     rows = [at for at in range(len(model.bodies)) if ("row", at) in members]
     indicators = [each for at, each in enumerate(model.indicators) if ("indicator", at) in members]
     has_bounds = np.array([("bound", at) in members for at in range(len(model.lower))], bool)
-    has_bounds[[each.switch for each in indicators]] = True
+    lower, upper = np.full(len(has_bounds), -math.inf), np.full(len(has_bounds), math.inf)
+    switches = [each.switch for each in indicators]
+    lower[switches], upper[switches] = 0.0, 1.0
     return replace(
         model,
-        lower=np.where(has_bounds, model.lower, -math.inf),
-        upper=np.where(has_bounds, model.upper, math.inf),
+        lower=np.where(has_bounds, model.lower, lower),
+        upper=np.where(has_bounds, model.upper, upper),
         objective=model.dag.sum({}),
         bodies=[model.bodies[at] for at in rows],
         row_lower=model.row_lower[rows],

@@ -16,7 +16,9 @@ from cutserver.problem import Rows
 
 _SECONDS = 2.0  # for the local solve, and as long for the LP
 _ACTIVE = 1e-5  # relative, above 1: a side or a bound that is nearer binds
-_STATIONARY = 1e-2  # relative, above 1: the most that multipliers may leave of the objective's gradient
+_STATIONARY = 1e-2  # relative, above 1: the most that multipliers may leave of a variable's derivative
+_NOISE = 1e-6  # of the largest derivative, which may be left too
+_FOR_SLACK = 1e-2  # the most that a multiplier costs, beside what it would otherwise leave
 _SAME_BASIN = 1e-3  # relative: a local solve that changes the objective by more has left the solution
 
 
@@ -46,10 +48,17 @@ def _polished(program: Program, x: Floats) -> Floats:
     return x
 
 
-def _signs(values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The range of each multiplier: positive where the lower side binds, and negative where the upper one does."""
+def _signs(values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+    """The range of each multiplier: positive where the lower side binds, and negative where the upper one does.
+
+    Then its cost, which grows with the slack, so that of two sides that are nearly met the nearer is chosen.
+    """
     near = _ACTIVE * np.abs(values).clip(1.0)
-    return np.where(upper - values <= near, -math.inf, 0.0), np.where(values - lower <= near, math.inf, 0.0)
+    below, above = (values - lower) / near, (upper - values) / near
+    is_low, is_high = (below <= 1) & (below <= above), (above <= 1) & (above < below)
+    is_free = lower == upper
+    cost = np.where(is_free, 0.0, np.where(is_low, below.clip(0, 1), -above.clip(0, 1)))
+    return np.where(is_high | is_free, -math.inf, 0.0), np.where(is_low | is_free, math.inf, 0.0), cost
 
 
 def _multipliers(program: Program, x: Floats) -> Floats | None:
@@ -58,25 +67,26 @@ def _multipliers(program: Program, x: Floats) -> Floats | None:
     size, count, first = len(x), len(program.bodies), start[1]
     if not np.isfinite(entries).all():
         return None
-    gradient = np.bincount(column[:first], entries[:first], size)
-    scale = np.abs(gradient).max(initial=0.0) or 1.0
-    of_rows, of_bounds = (
-        _signs(values[1:], program.row_lower, program.row_upper),
-        _signs(x, program.lower, program.upper),
-    )
-    # One row a variable, which holds the constraints' multipliers and what is left above and below.
-    offsets, order = grouped(np.concatenate([column[first:], np.tile(np.arange(size), 2)]), size)
-    unknown = np.concatenate([owners(start)[first:] - 1, count + np.arange(2 * size)])
-    weight = np.concatenate([entries[first:], np.ones(size), -np.ones(size)])
-    rows = Rows(
-        offsets, unknown[order], weight[order], gradient / scale - of_bounds[1], gradient / scale - of_bounds[0]
-    )
-    lower, upper = np.append(of_rows[0], np.zeros(2 * size)), np.append(of_rows[1], np.full(2 * size, math.inf))
+    gradient = np.bincount(column[:first], entries[:first], size) * (program.lower < program.upper)
+    steepest = np.abs(gradient).max(initial=0.0)
+    scale = min(steepest, 1.0) or 1.0  # A large cost must not push the others below the LP's tolerance.
+    # One row a variable. It holds the multipliers of the constraints and of its bounds, and what is left either way.
+    variable = np.concatenate([column[first:], np.tile(np.arange(size), 3)])
+    unknown = np.concatenate([owners(start)[first:] - 1, count + np.arange(3 * size)])
+    weight = np.concatenate([entries[first:], np.ones(2 * size), -np.ones(size)])
+    offsets, order = grouped(variable, size)
+    rows = Rows(offsets, unknown[order], weight[order], gradient / scale, gradient / scale)
+    sides = np.append(program.row_lower, program.lower), np.append(program.row_upper, program.upper)
+    lower, upper, slack = _signs(np.append(values[1:], x), *sides)
+    largest = np.zeros(count + 3 * size)
+    np.maximum.at(largest, unknown, np.abs(weight))
+    cost = np.append(_FOR_SLACK * slack * largest[: count + size], np.ones(2 * size))
     highs = new_highs()
-    if not load(highs, np.append(np.zeros(count), np.ones(2 * size)), lower, upper, rows):
+    if not load(highs, cost, np.append(lower, np.zeros(2 * size)), np.append(upper, np.full(2 * size, math.inf)), rows):
         return None
-    is_solved = optimise(highs, Clock(_SECONDS))[0] in (Status.kOptimal, Status.kModelEmpty)
-    if not is_solved:
+    if optimise(highs, Clock(_SECONDS))[0] not in (Status.kOptimal, Status.kModelEmpty):
         return None
     found = scale * np.array(highs.getSolution().col_value)
-    return found[:count] if found[count:].max(initial=0.0) <= _STATIONARY * max(scale, 1.0) else None
+    left = found[count + size :].reshape(2, size).sum(axis=0)
+    summed = np.abs(gradient) + np.bincount(variable, np.abs(weight * found[unknown]), size)
+    return found[:count] if (left <= _STATIONARY * summed.clip(1.0) + _NOISE * steepest).all() else None

@@ -26,3 +26,8 @@ class Gap(NamedTuple):
 
     def allowance(self, objective: float) -> float:
         return max(max(self.relative, _ROUNDING) * abs(objective), self.absolute, _FINEST * self.size(objective))
+
+    def reported(self, value: float, bound: float) -> float:
+        """The relative gap. Beside an optimum of 0, one that is only noise counts as none."""
+        size = max(abs(value), abs(bound))
+        return 0.0 if size <= min(self.allowance(0.0), 1e-6) else (value - bound) / size

@@ -72,7 +72,7 @@ class Log:
             if source or seconds >= self._last + _BETWEEN_LINES:
                 self._value, self._bound, self._last = value, bound, seconds
                 nodes = sum(each.nodes for each in state.tallies.values())
-                gap = (value - bound) / max(abs(value), abs(bound), 1e-300)
+                gap = state.gap.reported(value, bound)
                 numbers = f"{_number(mark.objective):>16} {_number(mark.bound):>16}"
                 percent = f"{gap:.2%}" if math.isfinite(gap) else "-"
                 self.say(f"{seconds:7.1f} s {nodes:9,} {numbers} {percent:>9}  {source or ''}".rstrip())

@@ -97,7 +97,7 @@ def outcome_of(state: SharedState, solver: str) -> Outcome:
         root_bound = max((tallies[name].root_bound for name in tallies.keys() & state.proofs.keys()), default=bound)
         outcome.bound, outcome.root_bound = shown(bound), shown(min(root_bound, bound))
         if best and bound > -math.inf:
-            outcome.gap = (best.value - bound) / max(abs(best.value), abs(bound), 1e-300)
+            outcome.gap = state.gap.reported(best.value, bound)
         if bound == -math.inf and tallies and (cause := why_no_bound(state.model)):
             outcome.reason = f"{outcome.reason}; {cause}" if outcome.reason else cause
     return outcome

@@ -13,10 +13,15 @@ from cutserver.model.presolve.conditioning import is_contradictory
 from cutserver.model.presolve.presolver import Presolver
 from cutserver.model.program import Program
 
+# SCIP charges no deterministic time where it has no plugin of ours at work. So for each second of it, there are these:
+_SCIPS_NODES = 5000
+_BACKSTOP = 10.0  # seconds on the wall clock
+
 
 def side_solve(model: Program, solver: str, start: LazyService, outer: Clock, work: float, share: float) -> SharedState:
     """It also ends with this share of the time that `outer` has left."""
-    clock, settings, presolver = Clock(share * outer.seconds_left), Settings(), Presolver(model)
+    clock, presolver = Clock(min(share * outer.seconds_left, _BACKSTOP * work)), Presolver(model)
+    settings = Settings(scip={"limits/totalnodes": int(_SCIPS_NODES * work)})
     clock.is_interrupted_elsewhere = lambda: outer.interrupted or clock.work > work
     state = SharedState(model, Gap.of(presolver, *settings.gaps(presolver.objective.largest_coefficient)), clock)
     if is_contradictory(model):

@@ -167,3 +167,48 @@ def test_two_constraints_cannot_share_a_name():
     model = rectangle()
     with pytest.raises(ModelError, match="two constraints are named 'area'"):
         model.add(model.variables[0] <= 1, name="area")
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e8])
+def test_a_large_cost_hides_no_dual(penalty):
+    model = Model()
+    (x, y, short), built = model.variable("x", 0, shape=3), model.variable("built", 0, 1, integer=True)
+    model.add(x <= 100 * built, name="capacity")
+    model.add(x + y + short >= 150, name="demand")
+    model.add(y <= 80, name="bought")
+    model.minimize(0.03 * x + 0.05 * y + penalty * (short + built))
+    assert solve(model, gap=0).duals == pytest.approx({"capacity": -0.02, "demand": 0.05, "bought": 0})
+
+
+@pytest.mark.parametrize("sides", [(1_000_005, 1_000_000), (1_000_000, 1_000_005), (8e-6, 4e-6)])
+def test_a_dual_goes_to_the_side_that_binds_and_not_to_one_close_by(sides):
+    model = Model()
+    model.maximize(2 * (x := model.variable("x", 0, max(sides))))
+    model.add([x <= side for side in sides])
+    assert list(solve(model).duals.values()) == pytest.approx([2 * (side == min(sides)) for side in sides])
+
+
+def test_a_conflict_names_the_bounds_that_fix_a_switch():
+    model = Model()
+    x, switch = model.variable("x", 0, 10), model.variable("switch", 1, 1, integer=True)
+    model.add_indicator(switch, x >= 5)
+    model.add(x <= 3, name="cap")
+    conflict = solve(model, explain=True).conflict
+    assert (conflict.constraints, conflict.bounds) == (["cap", "indicator 0"], ["switch"])
+
+
+def test_a_hard_linear_part_does_not_hold_up_a_conflict(capfd):
+    model, weights = Model(), np.random.default_rng(0).integers(0, 100, (5, 40))  # a market split
+    x, y = model.variable("x", 0, 1, integer=True, shape=40), model.variable("y", 0, 10)
+    model.add(weights @ x == weights.sum(axis=1) // 2)
+    model.add(y >= 6, name="more")
+    model.add(y <= 5, name="less")
+    assert solve(model, explain=True).conflict.constraints == ["more", "less"]
+    solve(model, scip={"limits/solutions": -1, "limits/stallnodes": 50, "display/verblevel": 0})
+    assert "ERROR" not in capfd.readouterr().err
+
+
+def test_an_optimum_of_zero_has_no_gap(embedded):
+    model = Model()
+    model.minimize((model.variable("x", -2, 2) ** 2 - 1) ** 2)
+    assert solve(model, "bnb").gap == solve(model).gap == 0

@@ -44,6 +44,7 @@ def wide_model(seed):
 
 
 # The seeds after the first ten trip SCIP's presolve or its LP's tolerances, or have objectives beyond 1e20.
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*range(10), 23, 45, 55, 74, 79, 85, 10033, 10053])
 def test_no_solver_contradicts_a_known_solution(seed):
     model, best = wide_model(seed)

@@ -60,6 +60,7 @@ def test_a_large_cost_that_cannot_be_avoided_does_not_change_the_optimum(embedde
     assert (model.getStatus(), model.getVal(carrier)) == ("optimal", pytest.approx(-584))
 
 
+@pytest.mark.long
 def test_a_constant_does_not_end_subdivision_early(embedded):
     model = fit()
     model.addObjoffset(1e6)

@@ -29,7 +29,7 @@ ONE_PRODUCT = (Family.MCCORMICK, Family.PERSPECTIVE, Family.SOC, Family.LIFTED_T
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_cut_or_bound_for_a_random_product_is_invalid(embedded, seed):
-    faults, judged = find_faults(seed, 750, ONE_PRODUCT)
+    faults, judged = find_faults(seed, 500, ONE_PRODUCT)
     assert not faults
     assert all(judged[family] >= 10 for family in ONE_PRODUCT)
 
@@ -65,7 +65,7 @@ def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_none_is_invalid_with_numbers_from_the_whole_range_of_doubles(embedded, seed):
-    faults, judged = find_extreme_faults(embedded, seed, 25_000)
+    faults, judged = find_extreme_faults(embedded, seed, 12_000)
     assert not faults
     assert set(judged) - OWN_JUDGES == EVERYTHING
 

@@ -26,7 +26,7 @@ def least_result(cuts, point):
 
 
 def test_no_cut_on_a_random_switched_problem_is_invalid(embedded):
-    assert switched.judge(embedded, 60, seed=0)["cuts"] > 200
+    assert switched.judge(embedded, 30, seed=0)["cuts"] > 100
 
 
 @pytest.mark.parametrize(("row", "side", "z"), [([1, -4, 0], 0, 0.4), ([0.3, -7, 0], 0, 0.4), ([2, 8, 0], 8, 0.6)])

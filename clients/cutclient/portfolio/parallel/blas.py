@@ -3,11 +3,14 @@
 BLAS's threads spin while they wait for each other, so with a core taken a local solve runs five times as long.
 """
 
+from contextlib import ExitStack
+
 import scipy.linalg  # noqa: F401  Its own BLAS must be loaded, to be limited.
-from threadpoolctl import threadpool_limits
 
 from cutclient.portfolio.state import SharedState
+from cutserver.runtime.lanes import one_blas_thread
 
 
 def limit_blas(state: SharedState) -> None:
-    state.cleanup.append(threadpool_limits(1, "blas").restore_original_limits)
+    (limit := ExitStack()).enter_context(one_blas_thread())
+    state.cleanup.append(limit.close)

@@ -8,6 +8,7 @@ import math
 import queue
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from cutclient.bnb.ledger import Ledger
@@ -74,8 +75,9 @@ class Reports:
         return self._take(horizon)
 
     def so_far(self) -> list[Report]:
-        while not self._inbox.empty():
-            self._unread.append(self._inbox.get())
+        with suppress(queue.Empty):
+            while True:
+                self._unread.append(self._inbox.get_nowait())
         return self._take(math.inf)
 
     def _reaches(self, horizon: float) -> bool:

@@ -34,6 +34,7 @@ from cutserver.runtime.lanes import one_blas_thread
 Packed = tuple[float, bytes]  # a node's bound, and its pickle
 _BRIEFS_KEPT = 4  # in a process, for solves that share an executor
 _MOST_POINTS = 16
+_IDLE_SECONDS = 2.0  # A worker is not told that a solve has ended, so it gives up a stream that has rested this long.
 _briefs: OrderedDict[str, bytes] = OrderedDict()
 _lock, _thread = threading.Lock(), threading.local()
 
@@ -84,10 +85,7 @@ class Site:
         self.clock, self._name, self._has_ledger = Clock(), uuid.uuid4().hex, brief.has_ledger
         self._state = SharedState(brief.model, brief.gap, self.clock)
         self._view = View(self._state, brief.postsolve, "bnb")
-        self._service, self._oracle = (
-            service,
-            Oracle(brief.lifted, service, self.clock, brief.settings, None, self.clock),
-        )
+        self._oracle = Oracle(brief.lifted, service, self.clock, brief.settings, None, self.clock, _IDLE_SECONDS)
         if brief.narrowing:
             self._oracle.narrow(*brief.narrowing)
         self._semidefinite = SemidefiniteBounder(self._oracle, self._view) if brief.is_semidefinite else None

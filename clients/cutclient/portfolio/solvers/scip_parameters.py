@@ -10,6 +10,7 @@ from cutclient.libscip import control
 from cutclient.libscip.library import handle
 from cutclient.portfolio.settings import Settings, nearest
 
+_SET_IN_COPIES = ("limits/", "display/", "misc/", "timing/", "conflict/", "branching/")
 _TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 # The solve tests these itself, for all its workers.
 _OURS = {"limits/time": "time_limit", "limits/gap": "relative_gap", "limits/absgap": "absolute_gap"}
@@ -37,8 +38,10 @@ def with_limits_as_settings(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def apply(model: Any, settings: Settings) -> None:
-    """Each is fixed, so that no setting of ours replaces it."""
+    """We replace no setting that was changed, so one that is given its default is fixed. Not so a limit and its like:
+    SCIP sets those in the copies that it searches, and fails if it cannot."""
     seeded = {"randomization/randomseedshift": settings.seed} if settings.seed else {}
     for name, value in (seeded | dict(settings.scip or {})).items():
         model.setParam(name, value)
-        control.fix(handle(model), name)
+        if control.is_untouched(handle(model), name) and not name.startswith(_SET_IN_COPIES):
+            control.fix(handle(model), name)
