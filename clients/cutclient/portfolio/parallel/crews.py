@@ -66,10 +66,10 @@ class Cores:
                 errands.remove(errand)
                 dealer.take(errand.task, harvest)
                 # The heuristics get their share of two cores' work, at points from all through the task.
-                for point in harvest.points or [None]:
-                    if point is not None:
-                        dealer.suggest(point)
-                    clock.charge(2 * harvest.work / self._threads / max(len(harvest.points), 1))
+                for at in range(steps := max(len(harvest.points), 1)):
+                    if harvest.points:
+                        dealer.suggest(harvest.points[at])
+                    clock.charge(2 * harvest.work / self._threads / steps)
                     yield
 
     def _next(self, errands: list[_Errand], site: Site, clock: Clock) -> tuple[_Errand, Harvest]:
