@@ -94,7 +94,7 @@ def test_each_release_and_this_version_work_with_each_other(server, tmp_path, py
         pytest.skip("this checkout does not have the release's commit")
     subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
     released = os.environ | {"PYTHONPATH": f"{tmp_path}:{tmp_path / 'clients'}", "PYTHONSAFEPATH": "1"}
-    released |= {"NUMBA_OPT": "0"} if version == "0.1.0" else {"NUMBA_DISABLE_JIT": "1"}  # for a quicker start
+    released["NUMBA_DISABLE_JIT"] = "0" if version == "0.1.0" else "1"  # 0.1 cannot run without its compile.
     model = pytestconfig.rootpath / "tests/data/reported/x_log_x.nl"
     command = [sys.executable, "-m", "cutclient", "solve", model, "--solver=bnb", "--json", "--server", server.address]
     answer = json.loads(subprocess.run(command, env=released, capture_output=True, check=True).stdout)

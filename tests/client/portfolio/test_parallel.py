@@ -168,6 +168,7 @@ def test_dask_proves_an_optimum_though_a_worker_is_killed_and_another_joins_late
 
 
 @pytest.mark.filterwarnings("ignore:the executor has failed")
+@pytest.mark.long
 def test_with_the_scheduler_gone_a_solve_ends_in_time_with_a_true_bound(embedded, tmp_path):
     dask, place = [sys.executable, "-m", "dask"], ["--scheduler-file", tmp_path / "scheduler.json"]
     local = [*place, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]

@@ -197,14 +197,15 @@ def test_a_conflict_names_the_bounds_that_fix_a_switch():
     assert (conflict.constraints, conflict.bounds) == (["cap", "indicator 0"], ["switch"])
 
 
+@pytest.mark.long
 def test_a_hard_linear_part_does_not_hold_up_a_conflict(capfd):
     model, weights = Model(), np.random.default_rng(0).integers(0, 100, (5, 40))  # a market split
     x, y = model.variable("x", 0, 1, integer=True, shape=40), model.variable("y", 0, 10)
     model.add(weights @ x == weights.sum(axis=1) // 2)
+    solve(model, node_limit=50, scip={"limits/solutions": -1, "limits/stallnodes": 50, "display/verblevel": 0})
     model.add(y >= 6, name="more")
     model.add(y <= 5, name="less")
     assert solve(model, explain=True).conflict.constraints == ["more", "less"]
-    solve(model, scip={"limits/solutions": -1, "limits/stallnodes": 50, "display/verblevel": 0})
     assert "ERROR" not in capfd.readouterr().err
 
 

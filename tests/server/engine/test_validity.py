@@ -53,7 +53,7 @@ def test_the_same_search_finds_faults_once_outward_rounding_is_removed(tmp_path)
     assert not find_faults(0, 100, [1], tighten=False)[0]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
     random, judged = np.random.default_rng(seed), Counter()
     for number in range(120):
@@ -63,7 +63,7 @@ def test_no_cut_or_bound_for_a_random_problem_is_invalid(embedded, seed):
     assert set(judged) - OWN_JUDGES == EVERYTHING
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_none_is_invalid_with_numbers_from_the_whole_range_of_doubles(embedded, seed):
     faults, judged = find_extreme_faults(embedded, seed, 12_000)
     assert not faults

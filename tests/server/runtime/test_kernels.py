@@ -25,9 +25,7 @@ def python(*arguments, cwd=None, **environment):
 
 @pytest.mark.long
 def test_malformed_and_extreme_requests_get_clean_refusals_or_valid_replies():
-    seen = ast.literal_eval(
-        python(Path(__file__).parents[2] / "support/fuzz.py", "3000", NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0")
-    )
+    seen = ast.literal_eval(python(Path(__file__).parents[2] / "support/fuzz.py", "3000", NUMBA_BOUNDSCHECK="1"))
     assert min(seen["refused"], seen["answered"], seen["judged exactly"]) > 100
 
 

@@ -111,6 +111,7 @@ def test_deep_nesting_is_no_trouble(remote):
     assert len(remote.lift(text.encode(), "nl").problem.expressions.z) == 5000
 
 
+@pytest.mark.long
 def test_limits_metrics_and_a_caller_that_leaves():
     flags = ("--max-message-bytes=3000000", "--max-effort=20", "--max-terms=9000", "--metrics=127.0.0.1:0")
     with LocalServer(*flags) as server, connect(server.address) as service:

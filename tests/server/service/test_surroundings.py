@@ -95,6 +95,7 @@ def test_a_server_leaves_a_cancelled_call_unfinished():
         assert set(re.findall(r"cutserver_cuts_total\{\S+ (.*)", metrics(running))) == {"0.0"}
 
 
+@pytest.mark.long
 def test_a_silent_peer_is_noticed_by_a_ping_before_the_calls_deadline():
     """gRPC's own ping timeout would take 80 s."""
     with LocalServer() as running, connect(running.address, timeout=70, retry_seconds=0) as service:
