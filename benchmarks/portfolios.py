@@ -29,7 +29,7 @@ def measure(assets: int, solver: str, limit: float, service: Service) -> str:
         outcome = solve(model, solver, server=service, time_limit=limit)
         value, bound, seconds = outcome.objective or 1e20, outcome.bound or 0.0, outcome.seconds
     gap = min(1 - bound / value, 1.0)
-    return f"{seconds:.1f} s" if gap <= 1.001e-4 else f"{100 * gap:.2g} %"
+    return f"{seconds:.1f} s" if gap <= 1.001e-4 else f"{100 * gap:.3g} %"
 
 
 if __name__ == "__main__":
