@@ -24,7 +24,7 @@ def _told(outcome: Outcome) -> str:
 def main(seconds: float = 10.0) -> None:
     service = connect()
     for title, model in (
-        ("A ring of 16 pools: the most profit", pooling(16, seed=1)),
+        ("A ring of 100 pools: the most profit", pooling(100)),
         ("AC power flow on 30 buses: the least cost", power_flow(30, is_polar=True)),
         ("10 of 150 assets: the least variance", portfolio.build(150)),
     ):
