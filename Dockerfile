@@ -23,6 +23,9 @@ RUN /opt/cutserver/bin/pip install --no-cache-dir -c constraints.txt "$(echo dis
 # The server calls POUNCE as a library, and never its program. Bytecode is kept only for the modules that it imports.
 FROM wheel AS build-server
 WORKDIR /opt/cutserver
+# hadolint ignore=DL3008
+RUN apt-get update -qq && apt-get install -y -qq --no-install-recommends binutils && rm -r /var/lib/apt/lists/* \
+    && strip --strip-unneeded lib/python*/site-packages/llvmlite/binding/libllvmlite.so
 RUN bin/pip uninstall --yes pyscipopt setuptools pip \
     && rm -r bin/cutclient lib/python*/site-packages/cutclient lib/python*/site-packages/pounce/bin \
     && find . -type d "(" -name tests -o -name __pycache__ ")" -prune -exec rm -r {} + \
