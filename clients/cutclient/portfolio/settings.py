@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from cutclient.bnb.parameters import BRANCHINGS, TreeSettings
+from cutclient.portfolio.gap import Gap
 from cutserver.arrays import Floats
 from cutserver.cores import usable_cores
 from cutserver.errors import ModelError
 from cutserver.model.lifting.columns import GROUPINGS
 from cutserver.model.presolve.folding import Folding
+from cutserver.model.presolve.presolver import Presolver
 from cutserver.model.program import REPORTED_TOLERANCE, TOLERANCE, Program
 
 _RELATIVE_GAP, _ABSOLUTE_GAP = 1e-4, 1e-6
@@ -79,6 +81,9 @@ class Settings(TreeSettings):
         relative = (self.relative_gap, self.gap, _RELATIVE_GAP)
         absolute = (self.absolute_gap, self.gap, _ABSOLUTE_GAP * min(largest_coefficient, 1.0))
         return next(gap for gap in relative if gap is not None), next(gap for gap in absolute if gap is not None)
+
+    def gap_for(self, presolver: Presolver) -> Gap:
+        return Gap.of(presolver, *self.gaps(presolver.objective.largest_coefficient))
 
     @property
     def cores(self) -> int:

@@ -110,7 +110,7 @@ class Job:
         with without_collections():
             # A debug solution, and the messages about it, are in the model's own units.
             presolver = Presolver(model, settings.is_gap_fine, keep_units=settings.debug_solution is not None)
-        state.gap = Gap.of(presolver, *settings.gaps(presolver.objective.largest_coefficient))
+        state.gap = settings.gap_for(presolver)
         if settings.cutoff is not None:
             state.limit_to(model.sense * settings.cutoff)
         if log:

@@ -40,17 +40,23 @@ def paired(scip: Worker, tree: Worker, others: list[Worker], start: LazyService,
 
 
 @dataclass
-class _Paired:
-    scip: Worker
-    start: LazyService
-    settings: Settings
+class _Wrapper:
+    """It has another worker's name and role."""
+
+    worker: Worker
 
     def __post_init__(self) -> None:
-        self.name = self.scip.name
+        self.name = self.worker.name
 
     @property
     def role(self) -> Role:
-        return self.scip.role
+        return self.worker.role
+
+
+@dataclass
+class _Paired(_Wrapper):
+    start: LazyService
+    settings: Settings
 
     def run(self, state: SharedState) -> Steps:
         clock, is_deterministic = state.clock, self.settings.deterministic
@@ -58,12 +64,12 @@ class _Paired:
         with closing(_Partner(state, self._commission(state))) as partner:
             state.cleanup.append(partner.close)
             limit_blas(state)
-            with closing(self.scip.run(state)) as steps:
+            with closing(self.worker.run(state)) as steps:
                 for step in steps:
-                    partner.report(self.name)
+                    partner.report()
                     partner.listen(lag.horizon(clock) if is_deterministic else None)
                     yield step
-            partner.report(self.name, is_last=True)
+            partner.report(is_last=True)
             while not partner.reports.has_ended:  # SCIP has given up, or its word may yet be refuted.
                 yield PASS
                 clock.charge(BETWEEN_REPORTS)
@@ -74,18 +80,8 @@ class _Paired:
         return Commission(state.model, settings, state.best, state.ledger is not None, self.start.recipe())
 
 
-@dataclass
-class _Retiring:
+class _Retiring(_Wrapper):
     """A worker of this process, which stands in while the partner starts."""
-
-    worker: Worker
-
-    def __post_init__(self) -> None:
-        self.name = self.worker.name
-
-    @property
-    def role(self) -> Role:
-        return self.worker.role
 
     def run(self, state: SharedState) -> Steps:
         with closing(self.worker.run(state)) as steps:
@@ -109,13 +105,12 @@ class _Partner:
         for target in (self._write, self._read):
             threading.Thread(target=target, daemon=True).start()
 
-    def report(self, source: str, is_last: bool = False) -> None:
+    def report(self, is_last: bool = False) -> None:
         state = self._state
         if state.clock.work >= self._due or is_last:
             solution = None if state.best is self._told else state.best
             point = None if state.hint is self._hint else state.hint.point
-            proofs = {source: state.proofs[source]} if source in state.proofs else {}
-            self._outbox.put(pickle.dumps(Report(state.clock.work, solution, proofs, {}, point, is_last=is_last)))
+            self._outbox.put(pickle.dumps(Report(state.clock.work, solution, {}, {}, point, is_last=is_last)))
             self._told, self._hint, self._due = state.best, state.hint, state.clock.work + BETWEEN_REPORTS
 
     def listen(self, horizon: float | None) -> None:

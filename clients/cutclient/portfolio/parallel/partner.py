@@ -8,7 +8,6 @@ import numpy as np
 from cutclient.bnb.ledger import Ledger
 from cutclient.connection.starting import LazyService
 from cutclient.errors import ServiceUnavailable
-from cutclient.portfolio.gap import Gap
 from cutclient.portfolio.lineups import lineup
 from cutclient.portfolio.parallel.pairing import Commission
 from cutclient.portfolio.parallel.reports import BETWEEN_REPORTS, Lag, Report, Reports
@@ -33,7 +32,7 @@ class _Meetings:
             self.report()
             horizon = _LAG.horizon(clock)
             for report in self._reports.until(horizon, clock) if self._is_deterministic else self._reports.so_far():
-                report._replace(proofs={}).tell(state)
+                report.tell(state)
             self._told, self._due = state.best, clock.work + BETWEEN_REPORTS
 
     def report(self, is_last: bool = False) -> None:
@@ -50,7 +49,7 @@ def main() -> None:
     commission: Commission = parent.inbox.get()
     model, settings, clock = commission.model, commission.settings, Clock()  # The parent keeps the time limit.
     presolver = Presolver(model, settings.is_gap_fine)
-    state = SharedState(model, Gap.of(presolver, *settings.gaps(presolver.objective.largest_coefficient)), clock)
+    state = SharedState(model, settings.gap_for(presolver), clock)
     if settings.cutoff is not None:
         state.limit_to(model.sense * settings.cutoff)
     if commission.best:
