@@ -13,7 +13,9 @@ from cutserver.portfolio.state import SharedState
 _ALWAYS = {"usual", "mccormick", "power", "expression", "convex"}  # Without these there is no solver.
 PARTS = [
     name
-    for name in (*(each.name for each in (*policy.RULES, *policy.WORKERS)), *(each.label for each in Family))
+    for name in dict.fromkeys(
+        [each.name for each in (*policy.RULES, *policy.WORKERS)] + [each.label for each in Family]
+    )
     if name not in _ALWAYS
 ]
 

@@ -167,8 +167,15 @@ def main(
             for each in instances
             if (name := as_cell(each.path.name)) in base
         ]
-        wanted = [(each, name) for name, part in names.items() for each, own in took_part if part in own]
-        summary.print_ablation(base, _solve_all(wanted, time_limit, out, jobs, server), names, instances)
+        # The machine's speed drifts, so each model is solved whole once more, just before its turns without a part.
+        control = f"{contenders[0]} without="
+        wanted = [
+            (each, name)
+            for each, own in took_part
+            for name in (control, *(name for name, part in names.items() if part in own))
+        ]
+        rows = _solve_all(wanted, time_limit, out, jobs, server)
+        summary.print_ablation({row["file"]: row for row in rows if row["solver"] == control}, rows, names, instances)
 
 
 if __name__ == "__main__":

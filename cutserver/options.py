@@ -44,6 +44,7 @@ class Family(_Named):
     ENVELOPE = 15
     JABR = 16
     ON_OFF = 17
+    DISJUNCTIVE = 18
 
     @classmethod
     def _missing_(cls, value: object) -> Self | None:
@@ -57,6 +58,10 @@ class Family(_Named):
     def __reduce_ex__(self, protocol: object) -> tuple[type[Self], tuple[int]]:
         """By number, since some versions of Python would look the name up."""
         return type(self), (self.value,)
+
+
+# A piece of a disjunction relaxes its terms afresh, so it has no use for these families' cuts as rows.
+FOR_ONE_TERM = (Family.MCCORMICK,)
 
 
 class Estimators(_Named):

@@ -93,6 +93,7 @@ class Result:
     suggestion: Floats = field(default_factory=lambda: _NO_FLOATS)
     solution: Floats = field(default_factory=lambda: _NO_FLOATS)
     converged: bool = False
+    work: float = 0.0
 
 
 class LiftedModel(NamedTuple):

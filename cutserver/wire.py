@@ -37,7 +37,7 @@ _TABLES = {
     "rows": Rows,
 }
 _SCALAR_OPTIONS = ("max_cuts", "min_efficacy", "feasibility_tolerance", "max_coefficient_ratio", "tighten", "advise")
-_SCALAR_RESULTS = ("infeasible", "max_violation", "limited", "objective_bound", "warm_start", "converged")
+_SCALAR_RESULTS = ("infeasible", "max_violation", "limited", "objective_bound", "warm_start", "converged", "work")
 _LONGEST_OPTIONS = 1100  # bytes
 
 _Piece = tuple[list[Any], int]  # buffers to join, and their size in all
@@ -225,7 +225,7 @@ def decode_response(data: bytes, columns: int) -> Result:
         result.warm_start, result.suggestion = message.warm_start, np.asarray(message.suggestion, float)
     if message.solution:
         result.solution = np.asarray(message.solution, float)
-    result.converged = message.converged
+    result.converged, result.work = message.converged, message.work
     return result
 
 

@@ -19,7 +19,7 @@ from scipy.sparse import csr_array, vstack
 from cutserver.v1 import cutserver_pb2 as pb
 from cutserver.v1.cutserver_pb2_grpc import CutServiceStub
 
-STEPS = frozenset({"bounds", "heuristics"})  # the optional ones
+STEPS = frozenset({"rounds", "bounds", "heuristics"})  # the optional ones
 Status = highspy.HighsModelStatus
 
 
@@ -154,6 +154,9 @@ class Solver:
         self.requests.put(pb.SeparateRequest(problem=self.problem, options=pb.Options(effort=0)))
         root = Node(-np.inf, np.array(self.problem.lower), np.array(self.problem.upper), self.rows[:0], np.zeros(0))
         root, order, deadline = self.with_reply(root, next(self.replies)), itertools.count(), self.began + seconds
+        if "rounds" in self.steps:  # The semidefinite bound comes as one cut on the objective, which blurs the LPs.
+            families = set(pb.Family.values()) - {pb.FAMILY_UNSPECIFIED, pb.FAMILY_SEMIDEFINITE}
+            root = self.with_reply(root, self.ask({}, min(1.0, seconds / 10), families=families, max_cuts=10**6))
         waiting, dropped = [(root.bound, 0, root)], np.inf  # the least bound of the nodes that have no children
         while waiting and max(waiting[0][0], self.direct_bound) < self.cutoff and time.monotonic() < deadline:
             children = [heapq.heappop(waiting)[2]]

@@ -91,6 +91,13 @@ class Call:
             stack_rows(base.rows, own), base.global_rows, found, complete and base.complete, len(self.settled)
         )
 
+    @property
+    def is_root(self) -> bool:
+        """Whether all that holds at this node follows from the problem alone."""
+        box = self.box
+        is_whole = (box.lower <= box.global_lower).all() and (box.upper >= box.global_upper).all()
+        return bool(is_whole) and self.rows is self.problem_rows
+
     def use_lines(self) -> None:
         """Make `planar` describe this node."""
         self.rows.project(self.box, 0.0)
@@ -102,7 +109,7 @@ class Call:
         """Between steps of any length."""
         self.structure.caller.go_on()
 
-    def fill(self, separate: "Callable[[Call], None]") -> None:
+    def fill(self, separate: "Callable[[Call], object]") -> None:
         """Fill the pool anew. If it overflows, start again with a larger one."""
         while True:
             self._empty(self.pool)

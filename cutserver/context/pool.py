@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from cutserver.context.box import Box, local_bound, local_bounds, magnitude
 from cutserver.numerics.rounding import INF, add_down, add_up, mul_up, product_error, sum_error
+from cutserver.problem import Rows
 from cutserver.runtime.arrays import LARGEST_FINITE, Floats
 from cutserver.runtime.jit import helper, inline, new_record, new_records
 
@@ -70,6 +71,13 @@ def new_pool(columns: int, cuts: int) -> Pool:
 def reset(pool: Pool, *, starting: bool, min_efficacy: float, max_ratio: float) -> None:
     """Empty the pool, and say which cuts it is to keep."""
     pool.state.base[0] = (*_EMPTY, starting, min_efficacy, max_ratio)
+
+
+def rows_in(pool: Pool) -> Rows:
+    """All its cuts, as they are."""
+    record, entries = pool.record[: pool.state["cuts"]], pool.state["entries"]
+    matrix = pool.column[:entries].astype(np.int64), pool.coefficient[:entries].copy()
+    return Rows(np.append(record["first"], entries), *matrix, np.full(len(record), -INF), record["upper"].copy())
 
 
 def absorb(pool: Pool, other: Pool) -> None:

@@ -13,13 +13,12 @@ from cutserver.context.box import Box
 from cutserver.context.call import Call, Separate
 from cutserver.context.lines import widened
 from cutserver.context.structure import Structure
+from cutserver.context.violations import Violations
 from cutserver.engine import rays
 from cutserver.engine.advice import Adviser
 from cutserver.engine.journal import MAGIC
 from cutserver.engine.linearised import LINEARISED_FAMILIES, Linearised
 from cutserver.engine.selection import Selector
-from cutserver.engine.tightening.tightener import Tightener
-from cutserver.engine.violations import Violations
 from cutserver.families import FAMILIES
 from cutserver.model.linearised.finding import find_products
 from cutserver.numerics.rounding import INF, clamp
@@ -27,10 +26,13 @@ from cutserver.options import DEFAULTS, Family, Options
 from cutserver.problem import Node, Problem, refuse_nan, shaped_node
 from cutserver.result import NO_BOUNDS, NO_BRANCHING, Bounds, Cuts, FamilyStatistics, Result, no_cuts
 from cutserver.runtime.arrays import FARTHEST, INFINITE, Floats
+from cutserver.runtime.clock import Clock
 from cutserver.runtime.effort import Caller, always
 from cutserver.runtime.jit import inline, kernel
+from cutserver.tightening.tightener import Tightener
 
 if TYPE_CHECKING:
+    from cutserver.engine.rounds import Rounds
     from cutserver.engine.searching import Searcher
 
 _NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
@@ -86,6 +88,7 @@ class _Steps:
         self._steps = own + linearised
         self._planar = any(FAMILIES[family].planar for family, _ in own)
         self.encloses = any(FAMILIES[family].encloses for family, _ in own)
+        self.is_dear = any(FAMILIES[family].is_dear for family, _ in own)
         self.statistics: list[FamilyStatistics] = []  # of the last run
 
     def run(self, call: Call) -> None:
@@ -142,8 +145,14 @@ class Engine:
         if call.starting and (options.tighten or steps.encloses):
             _load(call.box, (call.box.lower, call.box.upper), 0.0, True)
 
-        searches = options.effort or options.find_solution or node.warm_start.startswith(MAGIC)
-        search = self._searcher.begin(call) if searches else None
+        search = None
+        if options.effort or options.find_solution or node.warm_start or steps.is_dear:
+            call.clock, is_for_cuts = (
+                Clock(),
+                not call.starting and Family.SEMIDEFINITE not in (options.families or FAMILIES),
+            )
+            if (options.effort and not is_for_cuts) or options.find_solution or node.warm_start.startswith(MAGIC):
+                search = self._searcher.begin(call)
         call.fill(steps.run)
         statistics = tuple(steps.statistics)
         call.go_on()
@@ -157,9 +166,19 @@ class Engine:
         if call.finding:
             result.objective_bound, result.warm_start, result.suggestion, advice, result.converged = call.finding
             result.branching = advice if options.advise and len(advice) else result.branching
-        if search:
-            search.finish(result)
+        if search and (rounds := search.finish(result)) and result.objective_bound is not None:
+            self._take_rounds(rounds, result.objective_bound, result)
+        result.work = call.clock.work if options.effort else 0.0
         return result
+
+    def _take_rounds(self, rounds: "Rounds", bound: float, result: Result) -> None:
+        call, box = self._call, self._call.box
+        if call.options.max_cuts:
+            call.fill(lambda call: rounds.commit(call, bound))
+            result.cuts = self._selector.select(call.pool, None)[0]
+        is_tighter = (rounds.lower > box.lower) | (rounds.upper < box.upper)
+        column = np.union1d(result.bounds.column, np.flatnonzero(is_tighter)).astype(np.int32)
+        result.bounds = Bounds(column, rounds.lower[column], rounds.upper[column])
 
     def _against_a_ray(self, node: Node, options: Options, is_wanted: Callable[[], bool]) -> Result:
         ray, is_pointless = node.ray, node.point is None
@@ -184,7 +203,7 @@ class Engine:
     def _searcher(self) -> "Searcher":
         from cutserver.engine.searching import Searcher  # A client that only wants cuts never loads HiGHS.
 
-        return Searcher(self.problem, self._violations.measure)
+        return Searcher(self.problem, self._violations.measure, partial(_open_part, Caller()))
 
     def _steps(self, options: Options, starting: bool) -> _Steps:
         wants_cuts = options.max_cuts > 0 or (starting and options.effort is None)
@@ -195,6 +214,7 @@ class Engine:
                 is_wanted = wants_cuts and (entry.starts or not starting)
                 if entry.bounds and options.effort is not None:
                     is_wanted = options.effort > 0
+                is_wanted &= bool(not entry.is_dear or options.effort or (options.families and options.effort is None))
                 if is_wanted and family in (options.families or FAMILIES):
                     wanted.append(family)
             again = [] if starting else [family for family in wanted if family in LINEARISED_FAMILIES]

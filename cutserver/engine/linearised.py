@@ -11,13 +11,13 @@ from cutserver.context.box import Box
 from cutserver.context.call import Call, Separate
 from cutserver.context.pool import Pool, begin, commit, loosen, put
 from cutserver.context.structure import Structure
-from cutserver.engine.tightening.tightener import Tightener
 from cutserver.families import FAMILIES
 from cutserver.model.linearised.finding import Estimates, Found
 from cutserver.numerics.rounding import INF, add_up, mul_up, product_error
 from cutserver.options import Family
 from cutserver.runtime.arrays import Floats, Ints
 from cutserver.runtime.jit import helper, kernel
+from cutserver.tightening.tightener import Tightener
 
 LINEARISED_FAMILIES = (Family.MULTILINEAR, Family.ODD_CYCLE, Family.RLT)
 

@@ -17,17 +17,20 @@ import numpy as np
 
 from cutserver import wire
 from cutserver.context.call import Call
+from cutserver.engine import rounds
 from cutserver.engine.journal import Journal, Leg
+from cutserver.engine.rounds import OpenPart, Rounds
 from cutserver.errors import ModelError
 from cutserver.lp.rows import activity
 from cutserver.model.lifting.unlifted import Unlifted
 from cutserver.model.presolve.presolver import Presolver
-from cutserver.options import Options
+from cutserver.options import Family, Options
 from cutserver.portfolio.features import Features
 from cutserver.portfolio.gap import Gap
-from cutserver.portfolio.policy import policy
+from cutserver.portfolio.policy import ROUNDS, policy
 from cutserver.portfolio.scheduler import Scheduler
 from cutserver.portfolio.state import Hint, SharedState
+from cutserver.portfolio.worker import Worker
 from cutserver.portfolio.workers.heuristics import WANDERING
 from cutserver.problem import Problem
 from cutserver.result import Result
@@ -49,10 +52,15 @@ _kept: OrderedDict[bytes, "_Run"] = OrderedDict()
 _lock = threading.Lock()
 
 
+def _wants_rounds(call: Call) -> bool:
+    families = set(call.options.families or Family) - {Family.SEMIDEFINITE}
+    return bool(call.starting and call.options.effort and families and call.structure.problem.objective.any())
+
+
 class _Run:
     """The portfolio at one node, over several calls."""
 
-    def __init__(self, unlifted: Unlifted, call: Call, began_at: float) -> None:
+    def __init__(self, unlifted: Unlifted, call: Call, began_at: float, open_part: OpenPart) -> None:
         lower, upper, options = call.box.lower[unlifted.variables], call.box.upper[unlifted.variables], call.options
         presolver = Presolver(replace(unlifted.program, lower=lower, upper=upper), is_exact=True)
         gap = Gap.of(presolver, _CLOSED)._replace(finest=0.1 * _CLOSED)
@@ -60,8 +68,14 @@ class _Run:
         state.clock.charge(began_at)
         state.prove_a_constant()
         has_bounders = bool(options.effort and call.structure.problem.objective.any() and not options.families)
-        workers = policy(Features(presolver)).workers(has_bounders, options.find_solution)
-        self.scheduler = Scheduler(state, workers + [WANDERING] * options.find_solution)
+        plan, self.rounds = policy(Features(presolver)), None
+        workers = plan.workers(has_bounders, options.find_solution) + [WANDERING] * options.find_solution
+        if _wants_rounds(call) and not (
+            Family.SEMIDEFINITE in (options.families or Family) and plan.semidefinite_first
+        ):
+            self.rounds = Rounds(call, open_part, unlifted.variables)
+            workers.insert(0, Worker(rounds.NAME, ROUNDS, self.rounds.run))
+        self.scheduler = Scheduler(state, workers)
 
     def go(self, leg: Leg) -> float:
         """Returns the work that it took."""
@@ -77,9 +91,9 @@ class _Run:
 class Searcher:
     """What the searches of one problem share. No call changes it."""
 
-    def __init__(self, problem: Problem, violation: Callable[[Floats], float]) -> None:
+    def __init__(self, problem: Problem, violation: Callable[[Floats], float], open_part: OpenPart) -> None:
         """`violation` measures a point's terms."""
-        self._problem, self.violation = problem, violation
+        self._problem, self.violation, self.open_part = problem, violation, open_part
         entries = len(problem.rows.column) + len(problem.monomials.column) + len(problem.quadratics.x)
         self.price = costs.unlifting(problem.columns + len(problem.expressions.operation), entries)
         self._unlifted: Unlifted | None = None
@@ -126,11 +140,11 @@ class Search:
         if options.effort is not None:
             call.effort = 0.0 if self._is_closed() else _FOR_THE_FAMILIES * max(call.clock.work_left, 0.0)
 
-    def finish(self, result: Result) -> None:
-        """`result` has what the families have found."""
+    def finish(self, result: Result) -> Rounds | None:
+        """`result` has what the families have found. Returns the rounds, if their cuts should take the place of its."""
         call, run = self._call, self._run
         bound = -math.inf if result.objective_bound is None else result.objective_bound
-        may_gain = self._is_saving_up or (call.finding is not None and not result.converged)
+        of_families, may_gain = bound, self._is_saving_up or (call.finding is not None and not result.converged)
         if run:
             with _searching():
                 self._go(0.0 if self._is_closed(bound) else call.clock.work_left, result.suggestion, is_promising=True)
@@ -149,6 +163,7 @@ class Search:
                 _kept[self._key()] = run
                 while len(_kept) > _KEPT:
                     _kept.popitem(last=False)
+        return run.rounds if run and run.rounds and run.rounds.bound > of_families else None
 
     def _is_closed(self, bound: float = -math.inf) -> bool:
         return max(bound, self._run.state.bound) >= self._run.state.cutoff if self._run else bound >= self._given
@@ -162,7 +177,7 @@ class Search:
             kept = _kept.pop(self._key(), None)
         try:
             self._unlifted = self._searcher.unlifted(call.clock)
-            self._run = run = kept or _Run(self._unlifted, call, self._journal.began_at)
+            self._run = run = kept or _Run(self._unlifted, call, self._journal.began_at, self._searcher.open_part)
         except (ModelError, OverflowError):  # It has numbers that no local solver could take.
             return
         run.state.clock.is_interrupted_elsewhere = call.clock.is_interrupted_elsewhere
@@ -192,6 +207,8 @@ class Search:
         call, options = self._call, self._call.options
         own = Options(families=options.families, feasibility_tolerance=options.feasibility_tolerance)
         own = replace(own, effort=float(bool(options.effort)), find_solution=options.find_solution)
+        if _wants_rounds(call):
+            own = replace(options, effort=2.0, max_cuts=0, advise=False, statistics=False)
         node = call.node._replace(point=None, cutoff=None, warm_start=b"")
         return wire.encode_request(None, node, own) + call.box.lower.tobytes() + call.box.upper.tobytes()
 

@@ -11,6 +11,7 @@ from cutserver.context.call import Separate
 from cutserver.context.structure import Structure
 from cutserver.families import (
     convex,
+    disjunctive,
     eigenvector,
     envelope,
     expression,
@@ -37,6 +38,7 @@ class Entry(NamedTuple):
     planar: bool = False  # it reads `call.planar`
     encloses: bool = False  # it needs bounds on terms' results, even when tightening is off
     bounds: bool = False  # it bounds the objective, and so runs for `effort` even if no cut is wanted
+    is_dear: bool = False  # it runs only for `effort`, or if it is named
 
 
 FAMILIES = {
@@ -56,5 +58,6 @@ FAMILIES = {
     Family.CONVEX: Entry(convex.prepare, starts=True),
     Family.ON_OFF: Entry(on_off.prepare, starts=True, encloses=True),
     Family.JABR: Entry(jabr.prepare, starts=True, encloses=True),
+    Family.DISJUNCTIVE: Entry(disjunctive.prepare, encloses=True, is_dear=True),
     Family.SEMIDEFINITE: Entry(semidefinite.prepare, starts=True, encloses=True, bounds=True),
 }

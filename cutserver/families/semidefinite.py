@@ -59,14 +59,11 @@ def add_cuts(call: Call, lifting: Lifting, certifier: Certifier, multipliers: Mu
 
 
 def _add_sum(call: Call, coefficient: Floats, least: float) -> None:
-    box, column = call.box, np.flatnonzero(coefficient)
+    column = np.flatnonzero(coefficient)
     if least > -np.inf and len(column):
         column = column[np.argsort(-np.abs(coefficient[column]), kind="stable")]
-        is_root = (box.lower <= box.global_lower).all() and (box.upper >= box.global_upper).all()
-        is_local = not (is_root and call.rows is call.problem_rows)
-        commit_table(
-            call, np.append(column, -1)[None], np.append(-coefficient[column], least)[None], 0.0, _FAMILY, is_local
-        )
+        cut = np.append(column, -1)[None], np.append(-coefficient[column], least)[None]
+        commit_table(call, *cut, 0.0, _FAMILY, not call.is_root)
 
 
 def _in_columns(taken: Floats, arcs: Ints, tail: Ints, head: Ints, call: Call, lifting: Lifting) -> Floats:

@@ -14,7 +14,7 @@ _SHUFFLE = 0.05  # added at random to each distance, so that dives differ
 
 
 def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
-    x, box = tools.relaxation(start), start.box()
+    x, box = (yield from tools.relaxation(start)), start.box()
     for stages_left in range(_STAGES, 0, -1):
         yield None
         if x is None or (fixed := _fix(tools, box, *_choose(tools, x, box, stages_left))) is None:
@@ -22,7 +22,7 @@ def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
         if ((box := fixed)[0] == box[1])[tools.program.integer].all():
             yield from tools.nlp.solve(tools.rounded(x, *box), *start.box(), start.best_value)
             return
-        x = tools.nlp.relax(x, *box)
+        x = yield from tools.nlp.relax(x, *box)
 
 
 def _choose(tools: Tools, x: Floats, box: Box, stages_left: int) -> tuple[Ints, Floats]:

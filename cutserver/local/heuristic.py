@@ -15,15 +15,17 @@ from cutserver.local.tabu import TabuSearch
 from cutserver.model.program import Program
 from cutserver.runtime.arrays import Floats
 from cutserver.runtime.clock import Clock
+from cutserver.runtime.turns import Pauses
 
 _FARTHEST = 1e3  # a random start lies no further than this from the given point
 _WHOLE = 1e-6
-_RETRY = 4.0  # times the work so far, at which a relaxation that failed has a much larger allowance
+_RETRY = 4.0  # times the work so far, at which a relaxation that failed is tried from another point
 
 
 class Start(NamedTuple):
     point: Floats  # of a relaxation
     box: Callable[[], tuple[Floats, Floats]]  # bounds that hold a best solution
+    is_new: bool  # to this heuristic
     is_promising: bool  # it is new, and was made to be a solution, as by rounding a semidefinite matrix
     best: Floats | None  # the best solution so far
     best_value: float
@@ -36,15 +38,18 @@ class Tools:
         self.program, self.clock, self.random = program, clock, np.random.default_rng(seed)
         self.nlp = LocalSolver(program, clock)
         self._relaxation: Floats | None = None
-        self._next_try = 0.0
+        self._next_try, self._is_relaxing = 0.0, False
         self.memory: dict[str, float] = {}  # what each heuristic keeps from one search to the next
 
-    def relaxation(self, start: Start) -> Floats | None:
+    def relaxation(self, start: Start) -> Pauses[Floats | None]:
         """A local optimum with the integers relaxed. A search that fails is repeated only much later."""
         program = self.program
+        while self._is_relaxing:
+            yield None
         if self._relaxation is None and self.clock.work >= self._next_try:
-            self._next_try = _RETRY * (self.clock.work + 2.0)
-            x = self.nlp.relax(start.point if program.start is None else program.start, *start.box())
+            self._is_relaxing = True
+            x = yield from self.nlp.relax(start.point if program.start is None else program.start, *start.box())
+            self._is_relaxing, self._next_try = False, _RETRY * (self.clock.work + 2.0)
             if (
                 x is not None
                 and program.row_violations(x, program.tape.values(x)[1:]).max(initial=0.0) < NEARLY_FEASIBLE

@@ -1,5 +1,6 @@
 """Sparse local solves by POUNCE, a port of Ipopt's interior-point method, with exact second derivatives."""
 
+import math
 import os
 from functools import cache, cached_property
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cutserver.local.allowance import allowance
 from cutserver.local.propagation import LinearRows
 from cutserver.model.hessian import Hessian
 from cutserver.model.program import TOLERANCE, Program
@@ -14,6 +16,7 @@ from cutserver.runtime import costs
 from cutserver.runtime.arrays import Flags, Floats, Ints, owners
 from cutserver.runtime.clock import Clock
 from cutserver.runtime.native import NativeCall
+from cutserver.runtime.turns import Pauses
 
 _OPTIONS = {
     "print_level": 0,
@@ -36,7 +39,9 @@ _OPTIONS = {
     "infeasibility_perturbed_start_retry": "no",
 }
 _EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
-_MOST_ITERATIONS, _FEWEST_ITERATIONS, _TRIAL_ITERATIONS = 400, 25, 1
+_MOST_ITERATIONS, _FEWEST_ITERATIONS = 400, 4  # The allowance must pay for these, since none can be paused.
+_STALLED, _LEAST_BARRIER = 20, 1e-7  # iterations in a row that are regularised, though the barrier is all but gone
+_BETWEEN_PAUSES = 0.01  # deterministic seconds
 _WORTH_A_TRIAL = 5000  # nonzeros
 _NUDGE = 1e-3  # off 0, where products have no slope and quotients no value
 
@@ -58,40 +63,54 @@ class InteriorPoint:
     def __init__(self, program: Program, rows: LinearRows, clock: Clock) -> None:
         self._program, self._rows, self._clock = program, rows, clock
         self._prices: dict[int, float] = {}  # of an iteration, as last seen, by the binary logarithm of the nonzeros
+        self.is_busy = False
 
-    def descend(self, x: Floats, lower: Floats, upper: Floats, allowance: float) -> Floats | None:
-        """Where it ends within about this much work, with the integers relaxed. The point may be infeasible.
+    def descend(self, x: Floats, lower: Floats, upper: Floats) -> Pauses[Floats | None]:
+        """Where it ends, with the integers relaxed. The point may be infeasible.
 
-        None if the linear rows cannot hold, or if too few iterations could be paid for.
+        None if the linear rows cannot hold, or if an iteration is too dear. One solve runs at a time, so that it ends
+        the sooner, and the others wait.
         """
+        while self.is_busy:
+            yield None
         if (reduced := self._rows.reduce(lower, upper)) is None:
             return None
         x = np.where(x == 0, _NUDGE * (1.5 + np.cos(np.arange(len(x)))), x).clip(*reduced[:2])
-        part = _Subproblem(self._program, self._hessian, self._clock, x, *reduced)
+        part = _Subproblem(self._program, self._hessian, x, *reduced)
         if not part.free.any():
             return x
-        if _FEWEST_ITERATIONS * part.price(0, 0.0) > allowance:
+        size, dearest = part.nonzeros.bit_length(), allowance(self._clock) / _FEWEST_ITERATIONS
+        if part.price(0, 0.0) > dearest:
             return None
-        size = part.nonzeros.bit_length()
-        if size not in self._prices and part.nonzeros > _WORTH_A_TRIAL:  # Only a factorisation shows its fill.
-            self._prices[size] = self._run(part, x, _TRIAL_ITERATIONS)[1]
-        affordable = int(min(allowance / self._prices.get(size, part.price(0, 0.0)), _MOST_ITERATIONS))
-        if affordable < _FEWEST_ITERATIONS:
-            return None
-        x, self._prices[size] = self._run(part, x, affordable)
-        return x
+        self.is_busy = True
+        try:
+            if size not in self._prices and part.nonzeros > _WORTH_A_TRIAL:  # Only a factorisation shows its fill.
+                yield from self._run(part, x, 1)
+            return None if self._prices.get(size, 0.0) > dearest else (yield from self._run(part, x, _MOST_ITERATIONS))
+        finally:
+            self.is_busy = False
 
     @cached_property
     def _hessian(self) -> Hessian | None:
         return Hessian.of(self._program.tape)
 
-    def _run(self, part: "_Subproblem", x: Floats, iterations: int) -> tuple[Floats, float]:
-        """The last point, and the price of an iteration."""
+    def _run(self, part: "_Subproblem", x: Floats, iterations: int) -> Pauses[Floats]:
+        """Each iteration is charged at the last price that was seen, and the rest at the end."""
         self._clock.check()
-        pounce, call = _pounce(), NativeCall()
+        pounce, call, size = _pounce(), NativeCall(), part.nonzeros.bit_length()
+        expected, count, stalled = self._prices.get(size, part.price(0, 0.0)), 0, 0
+
+        def goes_on(mu: float, regularization_size: float, **progress: Any) -> bool:
+            nonlocal count, stalled
+            count, stalled = count + 1, stalled + 1 if regularization_size > 0 and mu < _LEAST_BARRIER else 0
+            self._clock.charge(expected)
+            if count % math.ceil(_BETWEEN_PAUSES / expected) == 0:
+                call.pause()
+            return count <= iterations and stalled < _STALLED and not self._clock.ending
+
         limits = {"max_iter": iterations, "max_wall_time": min(self._clock.seconds_left + 1e-3, 1e19)}
         callbacks = SimpleNamespace(**{name: call.callback(getattr(part, name)) for name in _EVALUATIONS})
-        callbacks.intermediate = call.callback(part.intermediate, to_stop=False)
+        callbacks.intermediate = call.callback(goes_on, to_stop=False)
         callbacks.jacobianstructure, callbacks.hessianstructure = part.jacobianstructure, part.hessianstructure
         options = _OPTIONS | limits | ({} if self._hessian is not None else {"hessian_approximation": "limited-memory"})
 
@@ -102,15 +121,14 @@ class InteriorPoint:
                 problem.add_option(name, value)
             return problem.solve(x[part.free])
 
-        part.iterations, part.most_iterations = 0, iterations
-        y, info = call.run(solve) or (x[part.free], {})
+        y, info = (yield from call.run(solve)) or (x[part.free], {})
         linear = info.get("linear_solver") or {}
         factors = [each for each in (linear, linear.get("restoration")) if each]
         entries = sum((each["n_factors"] or 0) * (each["last_nnz_l"] or 0) for each in factors)
-        flops, iterations = sum(each["total_factor_flops"] or 0.0 for each in factors), max(part.iterations, 1)
-        price = part.price(entries / iterations, flops / iterations)
-        self._clock.charge(price * (iterations + costs.SETTING_UP_AN_NLP))
-        return part.expand(np.nan_to_num(y).clip(part.lower, part.upper)).copy(), price
+        flops, count = sum(each["total_factor_flops"] or 0.0 for each in factors), max(count, 1)
+        self._prices[size] = price = part.price(entries / count, flops / count)
+        self._clock.charge(max(price * (count + costs.SETTING_UP_AN_NLP) - expected * count, 0.0))
+        return part.expand(np.nan_to_num(y).clip(part.lower, part.upper)).copy()
 
 
 class _Subproblem:
@@ -120,13 +138,12 @@ class _Subproblem:
         self,
         program: Program,
         hessian: Hessian | None,
-        clock: Clock,
         x: Floats,
         lower: Floats,
         upper: Floats,
         is_redundant: Flags,
     ) -> None:
-        self._tape, self._hessian, self._clock, self._x = program.tape, hessian, clock, x.copy()
+        self._tape, self._hessian, self._x = program.tape, hessian, x.copy()
         self.free = free = lower < upper
         self.lower, self.upper = lower[free], upper[free]
         start, column = program.tape.pattern
@@ -144,7 +161,6 @@ class _Subproblem:
         self.sides = least - room, most + room
         self.nonzeros = len(self._jacobian[0]) + len(self._triangle[0]) + len(self.lower) + len(least)
         self._valued_at = self._swept_at = b""
-        self.iterations = self.most_iterations = 0
 
     def price(self, entries: float, flops: float) -> float:
         """Of an iteration whose factorisations have this many entries and operations."""
@@ -179,11 +195,6 @@ class _Subproblem:
         weights = np.zeros(len(self._live))
         weights[0], weights[self._live] = of_objective, multipliers
         return self._hessian.entries(self._sweep, weights)[self._in_hessian]
-
-    def intermediate(self, *progress: Any, **named: Any) -> bool:
-        """Whether to go on."""
-        self.iterations += 1
-        return self.iterations <= self.most_iterations and not self._clock.ending
 
     def _values_at(self, y: Floats) -> Floats:
         if y.tobytes() != self._valued_at:

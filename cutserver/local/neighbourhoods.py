@@ -25,7 +25,7 @@ _AT_FIRST = 0.25  # the share of the integers that are free
 _FEWEST_FREE, _SEEDS, _SPREADINGS = 8, 2, 8
 
 
-def search(tools: Tools, start: Start) -> Iterator[Floats]:
+def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
     program, nlp, random, best = tools.program, tools.nlp, tools.random, start.best
     if best is None:
         return

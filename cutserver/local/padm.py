@@ -39,6 +39,8 @@ def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
         if turn % 2 or not is_violated.any():
             for end in tools.nlp.solve(x, lower, upper, np.inf):
                 yield end
-            if min(map(program.value_if_feasible, (x, end))) < np.inf:
+                if end is not None and end is not x and program.value_if_feasible(end) < np.inf:
+                    return
+            if program.value_if_feasible(x) < np.inf:
                 return
             yield None

@@ -21,7 +21,7 @@ _FROM_THE_LP = 0.4  # the share of searches that start from an LP's point, thoug
 
 
 def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
-    nlp, (lower, upper), x = tools.nlp, start.box(), tools.relaxation(start)
+    nlp, (lower, upper), x = tools.nlp, start.box(), (yield from tools.relaxation(start))
     x = (start.point if x is None or tools.random.random() < _FROM_THE_LP else x).clip(lower, upper)
     for turn in range(_ROUNDS):
         yield None
@@ -31,8 +31,9 @@ def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
         near = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
         if (found := nlp.linear.solve_mip(at, *near, _LIMITS, penalty, cost)) is None:
             return
-        for x in () if nlp.has_tried(found) else nlp.solve(found, lower, upper, start.best_value):
-            yield x
+        for end in () if nlp.has_tried(found) else nlp.solve(found, lower, upper, start.best_value):
+            yield end
+            x = x if end is None else end
 
 
 def until_a_solution(tools: Tools, start: Start) -> Iterator[Floats | None]:

@@ -6,6 +6,7 @@ from cutserver.local.linearisation import Linearisation
 from cutserver.model.program import TOLERANCE
 from cutserver.runtime.arrays import Flags, Floats
 from cutserver.runtime.clock import Clock
+from cutserver.runtime.turns import Pauses
 
 _STEPS, _SETTLING_STEPS = 25, 6
 
@@ -25,12 +26,15 @@ def descend(
     clock: Clock,
     allowance: float,
     radius: float = 0.25,
-) -> tuple[Floats, bool]:
+) -> Pauses[tuple[Floats, bool]]:
     """Successive LPs in a trust region, with a penalty on violations. Also says whether they ran out of steps."""
     reach, here, last_work = reach_of(x, lower, upper, nonlinear), linear.expand(x), clock.work + allowance
     size = linear.steepness(here)
     penalty, basis, merit = 100.0 * size[0] / np.sqrt(size[1 + linear.soft]), None, np.inf
     for step in range(_STEPS + _SETTLING_STEPS):
+        began = clock.work
+        yield None
+        last_work += clock.work - began  # of others
         near = np.maximum(lower, here.x - radius * reach), np.minimum(upper, here.x + radius * reach)
         found = linear.solve_lp(here, *near, penalty, basis)
         if found is None and step == 0:

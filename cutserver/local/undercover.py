@@ -13,7 +13,7 @@ _ALTERNATIONS = 12
 _WORTH_A_TURN = 1e-4  # a relative gain
 
 
-def search(tools: Tools, start: Start) -> Iterator[Floats]:
+def search(tools: Tools, start: Start) -> Iterator[Floats | None]:
     """Undercover (Berthold and Gleixner 2014). Without integers, it only changes the start of a local solve."""
     cover, (lower, upper) = next(tools.nlp.covers.in_turn), start.box()
     if (found := _with_fixed(tools, tools.rounded(start.point, lower, upper), lower, upper, cover)) is not None:
@@ -24,7 +24,9 @@ def alternate(tools: Tools, start: Start) -> Iterator[Floats | None]:
     """Fix each side of the products in turn (Haverly 1978; Audet and others 2004), from a relaxation's point."""
     covers, (lower, upper) = tools.nlp.covers.pair, start.box()
     x, value = start.point.clip(lower, upper), np.inf
-    if start.best is not None:  # Somewhere on the way to it, so that a relaxation that hardly moves gives new starts.
+    covers = covers[::-1] if tools.random.random() < 0.5 else covers
+    # Somewhere on the way to the best, so that a relaxation that hardly moves gives new starts.
+    if start.best is not None and not start.is_new:
         x = x + tools.random.random() * (start.best - x)
     for turn in range(_ALTERNATIONS):
         found = _with_fixed(tools, tools.rounded(x, lower, upper), lower, upper, covers[turn % 2])

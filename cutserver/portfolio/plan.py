@@ -34,6 +34,7 @@ class Plan:
     lead: float  # the time that the others have before SCIP's presolve, which cannot be paused
     cuts: bool  # SCIP is given the service's
     forces_cuts: bool  # all of them: its own selection would pass few of many similar ones
+    disjunctions: bool  # at SCIP's root and the tree's
     obbt: bool  # at the tree's root
     semidefinite_first: bool  # before any LP of the tree
 

@@ -11,13 +11,14 @@ from cutserver.portfolio.features import Features
 from cutserver.portfolio.plan import Line, Plan, Rule
 from cutserver.portfolio.worker import Role
 from cutserver.portfolio.workers.elimination import eliminate
-from cutserver.portfolio.workers.heuristics import again, at_each_point, once
+from cutserver.portfolio.workers.heuristics import again, at_each_point, once, until_a_solution
 from cutserver.portfolio.workers.subdivision import subdivide
 
 HOST = Role(1.0, proves=True, least_share=0.15)
-TREE = Role(0.5, proves=True, least_share=0.08, joins_at=1.0, first_turn=0.5)  # Most easy models end before it joins.
+TREE = Role(0.5, proves=True, least_share=0.08, joins_at=0.15, first_turn=0.3)  # Most easy models end before it joins.
 RESERVE = HOST._replace(joins_at=math.inf)
 BOUNDER = Role(0.5, proves=True, least_share=0.03, joins_at=0.1, first_turn=0.3)
+ROUNDS = Role(1.0, proves=True, least_share=0.15, first_turn=0.5)  # in a call with `effort` and no point
 HEURISTICS = Role(0.25, joins_at=0.03, first_turn=0.15, discouragement=0.6)  # all of them together
 
 # A bounder has a role. A heuristic has its share of the heuristics' role.
@@ -25,7 +26,7 @@ WORKERS = [
     Line("elimination", eliminate, BOUNDER, lambda m: not m.has_rows),
     Line("subdivision", subdivide, BOUNDER),
     Line("given start", once(rounding.from_the_given_start), 1.0, lambda m: not m.is_binary),
-    Line("start from 0", once(rounding.from_zero), 1.0, lambda m: m.is_continuous),
+    Line("start from 0", until_a_solution(rounding.from_zero), 1.0, lambda m: m.is_continuous),
     Line("sub-NLP", at_each_point(rounding.sub_nlp), 0.4, lambda m: m.is_constrained),
     Line("rounding", at_each_point(rounding.round_and_solve), 0.2, lambda m: m.is_mixed),
     Line(
@@ -35,7 +36,7 @@ WORKERS = [
         lambda m: m.is_mixed or (m.is_continuous and not m.is_large),
     ),
     Line("multistart", again(rounding.multistart), 0.3, lambda m: m.is_continuous or (m.is_mixed and not m.is_large)),
-    Line("alternation", again(undercover.alternate), 0.3, lambda m: m.is_large and m.is_continuous),
+    Line("alternation", again(undercover.alternate), 0.5, lambda m: m.is_continuous),
     Line("pooling restriction", again(undercover.restrict), 1.0, lambda m: m.is_large and m.is_continuous),
     Line("PADM", again(padm.search), 0.3, lambda m: m.is_mixed),
     Line("feasibility pump", again(pump.search), 0.4, lambda m: m.is_large and m.has_rows and m.has_integers),
@@ -52,18 +53,23 @@ WORKERS = [
     Line("iterated local search", again(descent.shake_and_descend), 0.3, lambda m: not (m.has_rows or m.is_binary)),
 ]
 
-_ROOT_HEURISTICS = ("clique", "locks", "vbounds", "shiftandpropagate", "nlpdiving")
-
 
 def _off(kind: str, *names: str) -> dict[str, object]:
     return {f"{kind}/{name}/freq": -1 for name in names}
 
 
+# Each of these can take seconds in which no other worker has a turn.
+_SHORT_ROOT = {
+    "propagating/obbt/itlimitfactor": 1.0,
+    "propagating/obbt/minitlimit": 1000,
+    "propagating/probing/maxuseless": 100,
+    "separating/aggregation/maxroundsroot": 10,
+} | _off("heuristics", "multistart", "mpec", "clique", "locks", "vbounds", "shiftandpropagate", "nlpdiving")
+
 # A later rule overrides an earlier one. plan.py says what each field means.
 RULES = [
     Rule("usual", lambda m: True, host=HOST, tree=TREE, heuristics=HEURISTICS, cuts=True, obbt=True),
-    Rule("large: SCIP's share", lambda m: m.is_large, host=HOST._replace(least_share=0.7)),
-    Rule("large: tree", lambda m: m.is_large, tree=TREE._replace(share=0.4, least_share=0.03, joins_at=0.01)),
+    Rule("disjunctive", lambda m: not m.is_switched, disjunctions=True),
     Rule("large: heuristics", lambda m: m.is_large, heuristics=Role(0.25, joins_at=0.01, discouragement=0.02)),
     Rule("long presolve", lambda m: m.is_large or m.presolve_work > 0.1, lead=lambda m: 0.3 + 2 * m.presolve_work),
     Rule("convex: tree", lambda m: m.is_convex, tree=Role(0.1, True, 0.02, joins_at=6.0, first_turn=0.4), lead=0.0),
@@ -93,24 +99,7 @@ RULES = [
     ),
     Rule("without SCIP", lambda m: not (m.has_scip or m.is_large), heuristics=Role(0.12, False, 0, 1e-9, 0.06, 0.05)),
     Rule("own core", lambda m: m.has_own_core and m.is_large and not m.is_dense, cuts=False),
-    Rule("no multistart", lambda m: True, scip=_off("heuristics", "multistart", "mpec")),
-    Rule(
-        "continuous: settings",
-        lambda m: not m.has_integers,
-        scip=_off("heuristics", "randrounding")
-        | {"separating/aggregation/freq": 0, "separating/aggregation/maxroundsroot": 5},
-    ),
-    Rule(
-        "large: short root",
-        lambda m: m.is_large,
-        scip={
-            "propagating/obbt/itlimitfactor": 1.0,
-            "propagating/obbt/minitlimit": 1000,
-            "propagating/probing/maxuseless": 100,
-            "separating/aggregation/maxroundsroot": 10,
-        },
-    ),
-    Rule("large: fewer heuristics", lambda m: m.is_large, scip=_off("heuristics", *_ROOT_HEURISTICS)),
+    Rule("large: short root", lambda m: m.is_large, scip=_SHORT_ROOT),
     Rule(
         "large: no sub-NLP",
         lambda m: m.is_large and not m.has_integers,

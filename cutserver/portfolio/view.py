@@ -13,6 +13,7 @@ from cutserver.portfolio.state import Hint, Proof, SharedState, Tally
 from cutserver.runtime.arrays import Floats
 
 _LARGEST = 1e18  # an objective goes into rows, where 1e20 would read as infinite
+_MUCH_WEAKER = 2.0  # times the gap
 _FARTHEST = 1e9  # of a suggested value
 
 
@@ -50,14 +51,20 @@ class View:
         return self.state.offer(self.postsolve.outward(x), self.source)
 
     def suggest(self, point: Floats, is_promising: bool = False) -> None:
-        self.state.hint = Hint(self.postsolve.unscaled(point), self.outward_box, is_promising, self.is_certified)
+        """A much weaker relaxation than the best has little to say."""
+        state = self.state
+        if self.source in state.proofs and state.value - state.proofs[self.source].bound > _MUCH_WEAKER * (
+            state.value - state.bound
+        ):
+            return
+        state.hint = Hint(self.postsolve.unscaled(point), self.outward_box, is_promising, self.is_certified)
 
     def start(self, is_new: bool) -> Start:
         """For a heuristic, from the latest hint."""
         hint, postsolve = self.state.hint, self.postsolve
         point = postsolve.inward(np.nan_to_num(hint.point).clip(-_FARTHEST, _FARTHEST))
         box = cache(lambda: postsolve.inward_box(hint.box()))
-        return Start(point, box, is_new and hint.is_promising, self.best, self.value)
+        return Start(point, box, is_new, is_new and hint.is_promising, self.best, self.value)
 
     def prove(self, bound: float, resolution: float = 0.0) -> None:
         if not self.postsolve.is_restriction:

@@ -3,6 +3,9 @@
 Work is shared out by these and never by the wall clock, so a solve repeats exactly. Only their ratios matter.
 """
 
+import math
+from typing import NamedTuple
+
 CUT_CALL = 8e-4  # one call to the service, with the Python around it
 
 
@@ -17,6 +20,16 @@ def lp_by_interior_point(rows: int, nonzeros: int, iterations: int) -> float:
 def cut_call(columns: int, nonzeros: int, expressions: int) -> float:
     """`nonzeros` are those of the rows, and `expressions` the vertices of the graph."""
     return 0.75 * CUT_CALL + 1e-6 * columns + 1e-7 * nonzeros + 2e-6 * expressions
+
+
+def disjunctive_round(size: int) -> float:
+    """`size` counts the problem's columns, factors and nonzeros."""
+    return 3e-4 + 1e-7 * size
+
+
+def disjunctive_batch(columns: int, nonzeros: int, touched: float) -> float:
+    """Of all its pieces. Its pivots have `touched` so many numbers."""
+    return 1.5e-3 + 4.5e-7 * columns + 1e-7 * nonzeros + 1.5e-9 * touched
 
 
 def lifting(vertices: int, nonzeros: int, expressions: int) -> float:
@@ -38,10 +51,29 @@ def scip_presolve(vertices: int, nonzeros: int, longest: int) -> float:
     return 2e-5 * (vertices + nonzeros) + min((longest / 2000) ** 2, 2.0)
 
 
-def scip_search(rows: int, nonzeros: int, lps: int, iterations: int, nodes: int, nlp_iterations: int) -> float:
-    """`rows` are the LP's, and `nonzeros` the model's."""
-    of_lps = lps * (1e-4 + 4e-7 * rows) + iterations * (2e-5 + max(1.2e-8 * nonzeros, 1e-7 * min(rows, 1000)))
-    return of_lps + nodes * (1e-4 + 1e-7 * nonzeros) + nlp_iterations * (2e-4 + 3e-7 * nonzeros)
+class ScipSizes(NamedTuple):
+    """Of the model that SCIP is given, in vertices of its graph and their operands."""
+
+    whole: int = 0
+    nonlinear: int = 0  # in the constraints that are
+    terms: int = 0  # vertices that are neither variables nor sums
+
+
+def scip_steps(sizes: ScipSizes) -> dict[str, float]:
+    """By what libscip/counters.py counts."""
+    root = math.sqrt(sizes.whole)
+    return {
+        "starts": 0.02 + 9e-6 * sizes.whole,
+        "iterations": 5e-7 * root,
+        "nodes": 7e-5,
+        "NLP iterations": 1.7e-4 + 6e-7 * sizes.nonlinear,
+        "separations": 8e-5,
+        "propagations": 3e-8 * sizes.nonlinear,
+        "aggregation": 1.5e-4 * root,
+        "randrounding": 1.8e-6 * sizes.whole,
+        "multistart": 1.7e-3 * sizes.terms,
+        "mpec": 5e-3 * root,
+    }
 
 
 def semidefinite_call(order: int) -> float:

@@ -100,6 +100,8 @@ class _FamilyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Family.ValueTy
     FAMILY_ENVELOPE: _Family.ValueType  # 15
     FAMILY_JABR: _Family.ValueType  # 16
     FAMILY_ON_OFF: _Family.ValueType  # 17
+    FAMILY_DISJUNCTIVE: _Family.ValueType  # 18
+    """It runs under `effort`, or for one batch of splits if it is named."""
 
 class Family(_Family, metaclass=_FamilyEnumTypeWrapper):
     """A kind of cut. A reply may hold a number that is not listed here: its cuts are as valid as any other."""
@@ -123,6 +125,8 @@ FAMILY_SEMIDEFINITE: Family.ValueType  # 14
 FAMILY_ENVELOPE: Family.ValueType  # 15
 FAMILY_JABR: Family.ValueType  # 16
 FAMILY_ON_OFF: Family.ValueType  # 17
+FAMILY_DISJUNCTIVE: Family.ValueType  # 18
+"""It runs under `effort`, or for one batch of splits if it is named."""
 Global___Family: _TypeAlias = Family  # noqa: Y015
 
 class _Estimators:
@@ -645,7 +649,8 @@ class Node(_message.Message):
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The LP point: finite, one value a column, and free to lie outside the bounds.
-        Empty: the reply is a starting relaxation, whatever its number of cuts.
+        Empty: the reply is a starting relaxation, whatever its number of cuts. With `effort` and an objective, the service
+        runs the root's rounds on an LP of its own, and the reply has the cuts that bind at their end.
         """
 
     @_builtins.property
@@ -808,6 +813,7 @@ class SeparateResponse(_message.Message):
     SUGGESTION_FIELD_NUMBER: _builtins.int
     SOLUTION_FIELD_NUMBER: _builtins.int
     CONVERGED_FIELD_NUMBER: _builtins.int
+    WORK_FIELD_NUMBER: _builtins.int
     infeasible: _builtins.bool
     """No point satisfies the node, even within feasibility_tolerance. The other fields are then empty."""
     max_violation: _builtins.float
@@ -815,11 +821,16 @@ class SeparateResponse(_message.Message):
     limited: _builtins.bool
     """A violated cut was lost to a budget or could not be certified."""
     objective_bound: _builtins.float
-    """No point of the node has a lower objective. Absent unless a bounder has certified one."""
+    """No point of the node has a lower objective. Absent unless a bounder has certified one. In a reply with no point, an
+    LP of the rows, `bounds` and `cuts` has this bound. If the binding cuts alone do not give it, as when they pass
+    max_cuts, one cut says that the objective is at least this.
+    """
     warm_start: _builtins.bytes
     """Opaque. Send it back with this node, to go on from here, or with a descendant."""
     converged: _builtins.bool
     """More effort at this node would not raise `objective_bound`, or would give none."""
+    work: _builtins.float
+    """The deterministic seconds that were spent of `effort`."""
     @_builtins.property
     def cuts(self) -> Global___Cuts:
         """Valid whether or not the client applies `bounds`."""
@@ -861,10 +872,11 @@ class SeparateResponse(_message.Message):
         suggestion: _abc.Iterable[_builtins.float] | None = ...,
         solution: _abc.Iterable[_builtins.float] | None = ...,
         converged: _builtins.bool = ...,
+        work: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "cuts", b"cuts", "objective_bound", b"objective_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "converged", b"converged", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "objective_bound", b"objective_bound", "solution", b"solution", "statistics", b"statistics", "suggestion", b"suggestion", "warm_start", b"warm_start"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound", "bounds", b"bounds", "branching", b"branching", "converged", b"converged", "cuts", b"cuts", "infeasible", b"infeasible", "limited", b"limited", "max_violation", b"max_violation", "objective_bound", b"objective_bound", "solution", b"solution", "statistics", b"statistics", "suggestion", b"suggestion", "warm_start", b"warm_start", "work", b"work"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__objective_bound: _TypeAlias = _typing.Literal["objective_bound"]  # noqa: Y015
     _WhichOneofArgType__objective_bound: _TypeAlias = _typing.Literal["_objective_bound", b"_objective_bound"]  # noqa: Y015

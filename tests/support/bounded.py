@@ -34,11 +34,11 @@ def judge(service, count, seed):
         here, warm_start = feasible(everywhere, *box, rows), b""
         values = [sum(Fraction(c) * value for c, value in zip(cost, point, strict=True)) for point in here]
         separator, options = service.open(problem), Options(effort=0.06, find_solution=random.random() < 0.5)
+        has_rounds = seen["problems"] % 2
         for turn in range(3):
             ray = random.normal(size=case.columns) if turn == 2 else None
-            result = separator.separate(
-                case.lp_point(), *box, rows=rows, options=options, warm_start=warm_start, ray=ray
-            )
+            point = None if has_rounds and ray is None else case.lp_point()
+            result = separator.separate(point, *box, rows=rows, options=options, warm_start=warm_start, ray=ray)
             warm_start = spoiled(random, result.warm_start) if turn else result.warm_start
             assert not faults_in(result, everywhere, here)
             assert ray is None or (result.cuts.matrix @ ray > 0).all()

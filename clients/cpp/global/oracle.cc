@@ -143,4 +143,19 @@ v1::SeparateResponse Oracle::BoundDirectly(double cutoff, double effort) {
   return reply;
 }
 
+v1::SeparateResponse Oracle::RunRounds(const Box& box, double cutoff, double effort) {
+  v1::Node node = NodeAt({}, box);
+  if (cutoff < kInfinity) node.set_cutoff(cutoff);
+  node.set_warm_start(rounds_start_);
+  v1::Options options = CutOptions();
+  options.set_max_cuts(lifted_.size + 1);
+  options.set_effort(std::clamp(0.5 * deadline_.Left(), 0.0, effort));
+  for (int family = v1::FAMILY_MCCORMICK; family <= v1::Family_MAX; ++family) {
+    if (v1::Family_IsValid(family) && family != v1::FAMILY_SEMIDEFINITE) options.add_families(v1::Family(family));
+  }
+  v1::SeparateResponse reply = Call(whole_, node, options);
+  rounds_start_ = reply.warm_start();
+  return reply;
+}
+
 }  // namespace cutclient::global

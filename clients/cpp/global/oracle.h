@@ -24,6 +24,9 @@ class Oracle {
   v1::SeparateResponse FindSolution(const Vector& point, double effort);
   v1::SeparateResponse BoundDirectly(double cutoff, double effort);
 
+  // The cuts that bind after the service's own rounds on this box. Each call goes on from the one before.
+  v1::SeparateResponse RunRounds(const Box& box, double cutoff, double effort);
+
   long calls = 0, cuts = 0;
 
  private:
@@ -37,7 +40,7 @@ class Oracle {
   const Deadline& deadline_;
   Separator whole_;
   std::unique_ptr<Separator> narrowed_;
-  std::string warm_start_;
+  std::string warm_start_, rounds_start_;
 };
 
 }  // namespace cutclient::global

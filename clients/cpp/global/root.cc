@@ -6,6 +6,8 @@ namespace cutclient::global {
 
 constexpr Rounds kFirstLook{2, 3, 0.01}, kRootRounds{200, 3, 0.01};
 constexpr double kFirstEffort = 0.3, kShareOfTime = 0.1;  // for the direct bounds: the lesser of these
+constexpr double kFirstRoundsEffort = 0.15, kWorthADoubling = 0.1;  // the latter is a share of the gap
+constexpr double kWithoutObbt = 0.01;                               // a relative gap
 constexpr int kObbtPasses = 8;
 constexpr double kObbtWork = 2e5;     // LPs times columns
 constexpr double kObbtShare = 0.15;   // of the time that is left, for one pass
@@ -28,7 +30,8 @@ class Root {
     if (!state_.IsClosed()) state_.BoundDirectly(std::min(kFirstEffort, kShareOfTime * deadline_.Left()));
     Cut(kRootRounds);
     if (!state_.IsClosed()) state_.FindSolution(lp_.solution().point);
-    for (int pass = 0; pass < kObbtPasses && !state_.IsClosed(); ++pass) {
+    const bool is_near = !state_.IsClosed() && CutByDisjunctions();
+    for (int pass = 0; pass < kObbtPasses && !state_.IsClosed() && !is_near; ++pass) {
       const bool has_shrunk = Obbt() > kWorthAPass;
       if (state_.IsClosed()) return;
       state_.oracle.Narrow(state_.box, state_.cost);
@@ -61,6 +64,25 @@ class Root {
       const bool is_ray_cut = !solution.ray.empty() && CutRay(solution.ray);
       if (!Apply(state_.oracle.Separate(solution.point, state_.box), solution.point) && !is_ray_cut) return;
     }
+  }
+
+  // With doubling effort, while that gains. Returns whether so little gap is left that branching beats OBBT.
+  bool CutByDisjunctions() {
+    const double before = lp_.solution().bound;
+    double level = before;
+    v1::SeparateResponse best;
+    for (double effort = kFirstRoundsEffort; before > -kInfinity && level < state_.cutoff; effort *= 2) {
+      v1::SeparateResponse reply = state_.oracle.RunRounds(state_.box, state_.cutoff, effort);
+      if (!reply.has_objective_bound() || reply.objective_bound() - level <= kWorthADoubling * state_.Gap(level)) break;
+      level = reply.objective_bound();
+      best = std::move(reply);
+      if (best.converged()) break;
+    }
+    if (level == before) return false;
+    Apply(best, {});
+    Cut(kFirstLook);
+    if (!state_.IsClosed()) state_.FindSolution(lp_.solution().point);
+    return state_.cost - level < std::min(level - before, kWithoutObbt * std::abs(level + lifted_.offset));
   }
 
   bool CutRay(Vector ray) {

@@ -7,11 +7,11 @@ import numpy as np
 from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.splitting import Origin, Pseudocosts, blind_split
-from cutclient.bnb.turns import Turns
 from cutserver.lp.rows import activity, halves
 from cutserver.model.program import TOLERANCE
 from cutserver.problem import NO_ROWS, Rows, stack_rows
 from cutserver.runtime.arrays import Floats, owners
+from cutserver.runtime.turns import Turns
 
 _FRACTIONAL = 1e-6
 _BIG_M = 1e2

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from cutclient.bnb.relaxation import Snapshot
 from cutclient.bnb.splitting import Origin
+from cutserver.lp.relaxation import Snapshot
 from cutserver.problem import Rows
 from cutserver.result import NO_BRANCHING, Branching
 from cutserver.runtime.arrays import Floats

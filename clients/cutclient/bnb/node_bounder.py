@@ -4,7 +4,7 @@ from typing import Protocol
 
 from cutclient.bnb.branching import Brancher
 from cutclient.bnb.node import TreeNode
-from cutclient.bnb.turns import Turns
+from cutserver.runtime.turns import Turns
 
 
 class NodeBounder(Protocol):

@@ -12,10 +12,10 @@ import numpy as np
 from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import TREE
-from cutclient.bnb.relaxation import PERMANENT, LpSolution, Relaxation
-from cutclient.bnb.turns import Turns, finish
+from cutserver.lp.relaxation import PERMANENT, LpSolution, Relaxation
 from cutserver.lp.rows import one_row
 from cutserver.problem import Rows, stack_rows
+from cutserver.runtime.turns import Turns, finish
 
 _WORTH_KEEPING = 1e-3  # of the width
 _MARGIN = 1e-9  # relative: a new bound stays this far out, so that the LP keeps room to be feasible
@@ -35,7 +35,7 @@ def tighten(
     if not wanted.any():
         return 0.0, None
     if objective < math.inf:
-        lp.add(oracle.objective_row(objective), False, PERMANENT)
+        lp.add(oracle.objective_row(objective), age=PERMANENT)
     point, found, spent = node.point, [], 0.0
     for _ in range(most):
         if point is not None:

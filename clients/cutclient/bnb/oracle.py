@@ -11,7 +11,6 @@ import numpy as np
 
 from cutclient.bnb.debug import DebugSolution
 from cutclient.bnb.parameters import TreeSettings
-from cutclient.bnb.turns import Turns
 from cutclient.connection.interface import Separator, Service
 from cutserver.lp.rows import by_family, one_row, take
 from cutserver.model.lifting.lifted import Lifted
@@ -22,6 +21,7 @@ from cutserver.result import Branching, Result
 from cutserver.runtime import costs
 from cutserver.runtime.arrays import Floats
 from cutserver.runtime.clock import Clock
+from cutserver.runtime.turns import Turns
 
 _CUTS_A_ROUND = (100, 2000)  # between these, one for every two terms
 FAMILIES = set(Family)
@@ -66,12 +66,13 @@ class Oracle:
         self._whole, self._two_valued = self.integer.nonzero()[0], (lifted.two_valued & ~self.integer).nonzero()[0]
         self._rows = problem.rows
         self.narrowing: Narrowing | None = None
-        families = set(settings.families or FAMILIES) - {Family.SEMIDEFINITE} or _BASIC
+        families = set(settings.families or FAMILIES) - {Family.SEMIDEFINITE, Family.DISJUNCTIVE} or _BASIC
+        self.has_disjunctions = Family.DISJUNCTIVE in settings.families if settings.families else settings.disjunctions
         most = int(np.clip(problem.terms // 2, *_CUTS_A_ROUND))
         self._cut_options = replace(settings.options(), families=families, max_cuts=most, advise=False)
         self._advice_options = replace(settings.options(), max_cuts=0, tighten=False, feasibility_tolerance=1e-10)
         self._bound_options = replace(self._cut_options, max_cuts=0)
-        self._price = costs.cut_call(problem.columns, len(problem.rows.column), len(problem.expressions.operation))
+        self.price = costs.cut_call(problem.columns, len(problem.rows.column), len(problem.expressions.operation))
         self._opened: list[Separator] = []
         self._separator = self.open_beside(self._problem(math.inf), self._cut_options)
 
@@ -88,8 +89,15 @@ class Oracle:
         for separator in self._opened:
             separator.close()
 
-    def separate(self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None) -> Turns[Result]:
-        result = yield from self.call(Node(point, lower, upper, rows), self._cut_options)
+    def separate(
+        self, point: Floats | None, lower: Floats, upper: Floats, rows: Rows | None = None, effort: float = 0.0
+    ) -> Turns[Result]:
+        """With `effort`, disjunctive cuts too."""
+        options = self._cut_options
+        if effort:
+            options = replace(options, families={*options.families, Family.DISJUNCTIVE}, effort=effort)
+        result = yield from self.call(Node(point, lower, upper, rows), options)
+        self.clock.charge(result.work)
         self.cuts.update(by_family(result.cuts))
         if self.ledger:
             self.ledger.note(result)
@@ -163,7 +171,7 @@ class Oracle:
     def call(self, node: Node, options: Options, beside: Separator | None = None, price: float = 0.0) -> Turns[Result]:
         """Another problem's has its own price."""
         reply = (beside or self._separator)._ask(node, options)
-        self.clock.charge(price if beside else self._price)
+        self.clock.charge(price if beside else self.price)
         self.calls += 1
         yield None
         return reply()

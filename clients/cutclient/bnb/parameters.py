@@ -27,11 +27,12 @@ class TreeSettings:
     reduced: bool = False
     estimators: str = "subgradient"
     debug_solution: Mapping[str, float] | None = None
-    obbt: bool = True  # The policy sets this and the next.
+    obbt: bool = True  # The policy sets this and the next two.
+    disjunctions: bool = True
     semidefinite_first: bool = False
 
     def under(self, plan: Plan) -> Self:
-        return replace(self, obbt=plan.obbt, semidefinite_first=plan.semidefinite_first)
+        return replace(self, obbt=plan.obbt, disjunctions=plan.disjunctions, semidefinite_first=plan.semidefinite_first)
 
     def debug_point(self, folding: Folding, model: Program) -> Floats | None:
         if self.debug_solution is None:
@@ -62,10 +63,14 @@ class TreeParameters(NamedTuple):
     comparison: Rounds = Rounds(20, 3, 0.01)  # for the LP bound that the semidefinite one must beat
     quick_comparison: Rounds = Rounds(5, 1, 0.1)  # the same with many products
     node: Rounds = Rounds(4, 1, 0.2)  # with less gain, branching is the better use of an LP
+    disjunctive: tuple[int, float] = (3, 0.002)  # as `Tailing` takes them
+    least_effort: float = 0.1  # of a round of those; otherwise as much as its LP has taken
+    restart: float = 0.02  # the share of the gap by which more of them must promise to pass the tree
     root_age: int = 2  # solves for which a cut may be slack at the root, which adds many a round
     node_age: int = 4
     inherited_age: int = 3  # cuts that have been slack this long do not pass to the children
     from_pool: int = 50  # cuts at a node
+    without_obbt: float = 0.01  # a relative gap. Where disjunctive cuts have come this near, branching is the quicker
     obbt_passes: int = 8
     worth_a_pass: float = 0.03  # the mean share by which OBBT must shrink the factors' ranges
     obbt_work: int = 200_000  # LPs times columns
@@ -87,13 +92,4 @@ class SemidefiniteParameters(NamedTuple):
     nearly_closed: float = 0.05  # a relative gap at which an LP of many products need not be tried beside it
 
 
-class LpParameters(NamedTuple):
-    worth_presolving: int = 2000  # rows of a first LP
-    worth_the_interior: int = 10_000  # the same, from which the interior-point method is the quicker
-    stall: float = 1.0  # simplex iterations a row, after which the interior-point method is tried
-    least_stall: int = 4000  # iterations
-    most_barriers: int = 100  # iterations of the interior-point method
-    most_slices: int = 400  # of simplex iterations; an LP that takes more is cycling
-
-
-TREE, SEMIDEFINITE, LP = TreeParameters(), SemidefiniteParameters(), LpParameters()
+TREE, SEMIDEFINITE = TreeParameters(), SemidefiniteParameters()

@@ -9,9 +9,9 @@ from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import SEMIDEFINITE, TREE, Rounds
 from cutclient.bnb.semidefinite import SemidefiniteBounder
-from cutclient.bnb.turns import Turns
 from cutserver.model.lifting.symmetry import mirrored_variable
 from cutserver.model.presolve.leading_terms import bound_by_leading_terms
+from cutserver.runtime.turns import Turns
 
 
 def solve_root(
@@ -58,12 +58,17 @@ def _by_lps(root: TreeNode, oracle: Oracle, bounder: LpBounder, incumbent: Incum
         yield None
     yield from cut(TREE.first_look)
     if root.bound < incumbent.cutoff and oracle.has_unbounded_factor(root.lower, root.upper):
-        before = root.lower.copy(), root.upper.copy()
+        box = root.lower.copy(), root.upper.copy()
         if bound_by_leading_terms(oracle.lifted.program, root.lower, root.upper, oracle.clock):
-            oracle.debug.bounds("a polynomial's leading term", before, (root.lower, root.upper), None, math.inf)
+            oracle.debug.bounds("a polynomial's leading term", box, (root.lower, root.upper), None, math.inf)
             yield from bounder.start(root)
         yield from bounder.cut_far_out(root)
     yield from cut(rounds)
+    before = root.bound
+    if rounds is not TREE.comparison:
+        yield from bounder.disjunctive_rounds(root)
+    if incumbent.value - root.bound < min(root.bound - before, TREE.without_obbt * abs(root.bound)):
+        return
     if not oracle.has_unbounded_factor(root.lower, root.upper) and not oracle.settings.obbt:
         return
     columns, lp = len(root.lower), bounder.lp
@@ -82,5 +87,6 @@ def _by_lps(root: TreeNode, oracle: Oracle, bounder: LpBounder, incumbent: Incum
         if shrunk > TREE.worth_a_pass:
             yield from bounder.start(root)
         yield from cut(rounds)
+        yield from bounder.disjunctive_rounds(root)
         if shrunk <= TREE.worth_a_pass:
             return

@@ -17,7 +17,7 @@ from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import TREE
 from cutclient.bnb.pool import CutPool
 from cutclient.bnb.root import solve_root
-from cutclient.bnb.turns import Turns
+from cutserver.runtime.turns import Turns
 
 
 class Search:
@@ -28,12 +28,13 @@ class Search:
         self.root = TreeNode(oracle.lower.copy(), oracle.upper.copy())
         self.frontier = Frontier(nodes or [self.root])
         self.nodes = self.abandoned = 0
+        self._pace = self._work = 0.0  # of the root's last disjunctive rounds, and of the nodes below it
         self.shared: NodeBounder | None = None  # one that takes the place of each dive's own LP
         self.is_wanted: Callable[[], bool] = lambda: True  # otherwise it ends with the nodes that are in hand
 
     @property
     def bound(self) -> float:
-        return self.frontier.bound
+        return max(self.frontier.bound, self.root.bound)
 
     @property
     def has_work(self) -> bool:
@@ -48,20 +49,41 @@ class Search:
         idle = [LpBounder(self._oracle, self._incumbent, self._pool) for _ in range(width)]
         dives: deque[tuple[Turns[None], LpBounder]] = deque()
         while True:
-            if idle and self.has_work and self._may_go_on():
+            if idle and self.has_work and self._may_go_on() and not self._root_is_quicker(idle[0]):
                 bounder = idle.pop()
                 dive = self._dive(self.frontier.take_best(), bounder)
             elif dives:
                 dive, bounder = dives.popleft()
+            elif self.has_work and self._may_go_on():
+                yield from self._return_to_the_root(idle[0])
+                continue
             else:
                 return
+            began = self._oracle.clock.work
             try:
                 price = next(dive)
                 dives.append((dive, bounder))
             except StopIteration:
                 idle.append(bounder)
                 price = None
+            self._work += (self.nodes > 1) * (self._oracle.clock.work - began)
             yield price
+
+    def _root_is_quicker(self, lp: LpBounder) -> bool:
+        """Whether more rounds there would pass the tree's bound, for the work that the tree has had."""
+        return self._pace > 0 and self.root.bound + self._pace * self._work > self.bound + TREE.restart * lp.gap(
+            self.bound
+        )
+
+    def _return_to_the_root(self, lp: LpBounder) -> Turns[None]:
+        """If they do pass it, the tree starts again."""
+        root = self.root
+        yield from lp.resume(root, (self.bound - root.bound) / self._work, 2 * self._work)
+        self._pace = lp.pace
+        if root.bound > self.frontier.bound:
+            self.frontier, self._work = Frontier([root.child()]), 0.0
+        else:
+            self._pace = 0.0
 
     def _dive(self, first: TreeNode, lp: LpBounder) -> Turns[None]:
         node: TreeNode | None = first
@@ -69,6 +91,7 @@ class Search:
             self.nodes += 1
             if node is self.root:
                 self.shared = yield from solve_root(node, self._oracle, lp, self._incumbent, TREE.root)
+                self._pace, node.snapshot = 0.0 if self.shared else lp.pace, lp.lp.snapshot()
             else:
                 yield from (self.shared or lp).bound(node, is_warm=node is not first)
                 self.brancher.learn(node, self._incumbent.value)

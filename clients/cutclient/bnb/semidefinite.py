@@ -9,13 +9,13 @@ from cutclient.bnb.incumbent import Incumbent
 from cutclient.bnb.node import TreeNode
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import SEMIDEFINITE
-from cutclient.bnb.turns import Turns
 from cutserver.bounds.chordal.matrices import USUAL_STEPS, Matrices
 from cutserver.model.networks import as_network, may_be_a_network
 from cutserver.options import Family, Options
 from cutserver.problem import MAX_SEMIDEFINITE_ORDER, Node, suits_semidefinite
 from cutserver.result import Result
 from cutserver.runtime import costs
+from cutserver.runtime.turns import Turns
 
 _ADDING = 4e-16  # relative: adding the objective's constant rounds once, by half a unit in the last place at most
 _EMPTY = 1e19  # the bound of a node that is proved empty

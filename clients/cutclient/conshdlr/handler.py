@@ -12,7 +12,6 @@ from cutclient.bnb.incumbent import Incumbent
 from cutclient.bnb.oracle import Oracle
 from cutclient.bnb.parameters import TREE
 from cutclient.bnb.splitting import Origin, Pseudocosts, blind_split
-from cutclient.bnb.turns import finish
 from cutclient.libscip.library import handle
 from cutclient.libscip.lp import Variables
 from cutclient.modelling.to_scip import or_none
@@ -25,6 +24,7 @@ from cutserver.problem import NO_ROWS, Rows, stack_rows
 from cutserver.result import Cuts
 from cutserver.runtime import costs
 from cutserver.runtime.arrays import Floats, as_bound
+from cutserver.runtime.turns import finish
 
 _WORTH_A_ROUND = 0.1  # of the node's gap
 _LAST_ROUNDS = 5  # of cuts in enforcement, for a point that is nearly feasible or an LP without a bound
@@ -47,8 +47,9 @@ _SETTINGS = {
 class Terms(pyscipopt.Conshdlr):
     """Solutions go to the incumbent, which checks them against the model; SCIP learns only their value."""
 
-    def __init__(self, oracle: Oracle, incumbent: Incumbent, pause: Callable[[float], None]) -> None:
-        """`pause` is called now and then, with the deterministic time that has passed."""
+    def __init__(self, oracle: Oracle, incumbent: Incumbent, pause: Callable[[float], None], cuts: Cuts) -> None:
+        """`pause` is called now and then, with the deterministic time that has passed. `cuts` join the first LP."""
+        self._first_cuts = cuts
         self._oracle, self._lifted, self._incumbent, self._pause = oracle, oracle.lifted, incumbent, pause
         self.error: BaseException | None = None
         self.closed_bound = math.inf  # the least bound of the nodes that this handler closed
@@ -56,7 +57,7 @@ class Terms(pyscipopt.Conshdlr):
         self._origins: dict[int, Origin] = {}  # by node number
         self._rows: dict[int, Rows] = {}  # by node number: its dominance row
         self._node = self._propagated = self._enforcements = self._abandoned = 0
-        self._meter = WorkMeter()
+        self._meter = WorkMeter(costs.ScipSizes(len(oracle.lower) + len(oracle.lifted.problem.rows.column)))
         self._pacing = Pacing(_WORTH_A_ROUND, back_off=False)
         self._variables: list[Any] = []
 
@@ -111,7 +112,8 @@ class Terms(pyscipopt.Conshdlr):
     @guarded(RESULT.DIDNOTRUN)
     def _start(self) -> Any:
         result = finish(self._oracle.separate(None, *local_bounds(self._variables)))
-        return RESULT.CUTOFF if result.infeasible or self._add(result.cuts) else RESULT.SEPARATED
+        is_cut_off = result.infeasible or self._add(result.cuts) or self._add(self._first_cuts)
+        return RESULT.CUTOFF if is_cut_off else RESULT.SEPARATED
 
     @guarded(RESULT.INFEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> Any:

@@ -39,16 +39,6 @@ def has_integers(scip: int) -> bool:
     return library().SCIPgetNOrigContVars(scip) < library().SCIPgetNOrigVars(scip)
 
 
-def nonzeros(scip: int) -> int:
-    """Of the presolved model."""
-    return library().SCIPgetNNZs(scip)
-
-
-def nlp_iterations(scip: int) -> int:
-    calls = library()
-    return sum(map(calls.SCIPnlpiGetNIterations, calls.SCIPgetNlpis(scip)[: calls.SCIPgetNNlpis(scip)]))
-
-
 def special_mode(scip: int) -> str | None:
     """The way of solving, if any, in which the problem is not all there at the start."""
     calls = library()

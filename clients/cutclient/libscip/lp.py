@@ -1,13 +1,15 @@
 """SCIP's LP and solutions, as whole arrays."""
 
-from ctypes import c_uint, c_void_p
+from ctypes import c_uint, c_void_p, string_at
 
 import numpy as np
 from pyscipopt import SCIP_STAGE
 
 from cutclient.libscip.library import check, library
+from cutserver.lp.rows import take
+from cutserver.problem import Rows
 from cutserver.result import Cuts
-from cutserver.runtime.arrays import INFINITE, Floats
+from cutserver.runtime.arrays import INFINITE, Floats, as_bound, owners, starts
 
 # A side moves by this many times the largest coefficient. It stays finite: SoPlex fails on a free row out of its basis.
 _OUT_OF_REACH, _FARTHEST = 1e5, 1e18
@@ -76,6 +78,27 @@ class Variables:
             if infeasible.value:
                 return True
         return False
+
+    def lp_rows(self) -> Rows:
+        """The root LP's constraints and binding cuts, if their variables are all in this list."""
+        calls, scip = self._calls, self._scip
+        rows = calls.SCIPgetLPRows(scip)[: calls.SCIPgetNLPRows(scip)]
+        rows = [row for row in rows if calls.SCIProwGetDualsol(row) or not calls.SCIProwIsRemovable(row)]
+        rows = [row for row in rows if not calls.SCIProwIsModifiable(row)]
+        lengths = [calls.SCIProwGetNNonz(row) for row in rows]
+        columns, values = (
+            np.frombuffer(
+                b"".join(string_at(get(row), kind.itemsize * n) for row, n in zip(rows, lengths, strict=True)), kind
+            )
+            for get, kind in ((calls.SCIProwGetCols, np.dtype(np.uintp)), (calls.SCIProwGetVals, np.dtype(float)))
+        )
+        distinct, which = np.unique(columns, return_inverse=True)
+        place = {pointer: at for at, pointer in enumerate(self._pointers.tolist())}
+        column = np.array([place.get(calls.SCIPcolGetVar(each), -1) for each in distinct.tolist()], np.int64)[which]
+        getters = calls.SCIProwGetLhs, calls.SCIProwGetRhs, calls.SCIProwGetConstant
+        lower, upper, constant = (np.array([as_bound(get(row)) for row in rows]) for get in getters)
+        found = Rows(starts(np.array(lengths, np.int64)), column, values, lower - constant, upper - constant)
+        return take(found, np.flatnonzero(np.bincount(owners(found.start), column < 0, len(rows)) == 0))
 
     def _values(self, solution: int | None) -> Floats:
         values = np.empty(len(self._pointers))

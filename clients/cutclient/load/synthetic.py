@@ -1,6 +1,6 @@
 """A problem of any size, with feasible points to check cuts against.
 
-It reaches every family but SEMIDEFINITE, JABR and ON_OFF.
+It reaches every family but SEMIDEFINITE, and those of structures.py.
 """
 
 from collections.abc import Callable

@@ -8,9 +8,10 @@ import numpy as np
 
 from cutclient.connection.recording import read_recording
 from cutclient.errors import ModelError
+from cutclient.load.structures import structures
 from cutclient.load.synthetic import synthetic
 from cutserver import wire
-from cutserver.options import Options
+from cutserver.options import Family, Options
 from cutserver.problem import Node
 from cutserver.runtime.arrays import Floats, owners
 from cutserver.v1 import cutserver_pb2 as pb
@@ -60,7 +61,8 @@ def synthetic_requests(
     terms: int, families: str, effort: float | None = None, lifts: bool = False
 ) -> list[LoadRequest]:
     """With `effort` the problem has an objective, and each call asks for a bound and a solution too."""
-    problem, feasible, nearby = synthetic(terms)
+    is_structured = {Family.JABR, Family.ON_OFF} & set(Options(families=families or ()).families)
+    problem, feasible, nearby = (structures if is_structured else synthetic)(terms)
     if lifts:
         return [LoadRequest(b"", wire.encode_lift_request(problem, ""), terms, problem.columns, None, is_lift=True)]
     options = Options(families=families or (), max_cuts=2 * terms, effort=effort, find_solution=effort is not None)
@@ -69,7 +71,7 @@ def synthetic_requests(
     witnesses = tuple(feasible() for _ in range(_WITNESSES))
     points = [nearby() for _ in range(_POINTS)]
     common = partial(LoadRequest, encoded, witnesses=witnesses, objective=problem.objective)
-    return [common(wire.encode_request(None, Node(p), options), terms, problem.columns, p) for p in points]
+    return [common(wire.encode_request(None, Node(p), options), problem.terms, problem.columns, p) for p in points]
 
 
 def recorded_requests(path: Path) -> list[LoadRequest]:

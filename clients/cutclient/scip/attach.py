@@ -13,6 +13,7 @@ from cutclient.libscip.library import library
 from cutclient.scip.attachment import Attachment, Membership
 from cutclient.scip.big_m import BigM
 from cutclient.scip.callbacks import NAME
+from cutclient.scip.disjunctions import DisjunctiveSeparator
 from cutclient.scip.linearised import LinearisedSeparator
 from cutclient.scip.report import Report
 from cutclient.scip.rounding import Rounding
@@ -44,7 +45,7 @@ def attach(
     model: Any, start: LazyService, families: Iterable[Family | str], member: Membership | None = None
 ) -> Attachment:
     attachment = Attachment(model, start, families, member)
-    for plugin in (CutSeparator, LinearisedSeparator, StandIn, Turns, Rounding, BigM):
+    for plugin in (CutSeparator, DisjunctiveSeparator, LinearisedSeparator, StandIn, Turns, Rounding, BigM):
         plugin(attachment).include(model)
     attachment.adapt()
     if attachment.hazards.has_products:

@@ -21,7 +21,7 @@ from cutclient.libscip.lp import Variables
 from cutclient.modelling.from_scip import relaxation_from_scip, variables_of
 from cutclient.scip.callbacks import BIG_M, NAME
 from cutclient.scip.hazards import Hazards, hazards_of
-from cutclient.scip.meter import WorkMeter
+from cutclient.scip.meter import WorkMeter, sizes_of
 from cutclient.scip.numerics import out_of_scale
 from cutclient.scip.obstacles import has_foreign_handlers, obstacle_in
 from cutclient.scip.report import Report
@@ -35,6 +35,7 @@ from cutserver.portfolio.scheduler import TURN
 from cutserver.problem import Problem
 from cutserver.runtime.blas import one_blas_thread
 from cutserver.runtime.clock import Clock, Stop
+from cutserver.runtime.costs import ScipSizes
 from cutserver.runtime.garbage import without_collections
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
 _IDLE_SECONDS = 2.0  # SCIP does not say when `optimize` returns, so a stream is given up once it has rested this long
 _SHARE_FOR_A_REPLY = 0.5  # of the time that is left: with the rest, SCIP may still finish alone
 _WORTH_THE_ENGINE = 0.25  # deterministic seconds of SCIP's, before the engine is loaded into this process
-_FIRST_TURN = 0.03  # the same, of the other workers. Most easy models end before it
+_FIRST_TURN = 0.08  # the same, of the other workers. Most easy models end before it
 _MOST_TO_START = 20_000  # variables
 _WORKING = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
 _latest = threading.local()  # the attachment that this thread last used
@@ -67,7 +68,8 @@ class Attachment:
         self.families = Options(families=families).families
         self._start, self._tuning, self.member = start, Tuning(self.model), member
         self.report = Report(settings=self._tuning.changed)
-        self.hazards, self.clock, self.meter = Hazards(), Clock(), WorkMeter()
+        self.hazards, self.clock, self.meter = Hazards(), Clock(), WorkMeter(ScipSizes())
+        self._sizes = ScipSizes()
         if member:
             self.clock.is_interrupted_elsewhere = lambda: member.exchange.view.state.clock.interrupted
         else:  # Loading code must not use up a limit on SCIP's own clock. That of `solve` is by the wall clock.
@@ -86,12 +88,13 @@ class Attachment:
     def adapt(self) -> None:
         """At the call, and from the separator's `sepainit` as each solve begins: the model may have changed since."""
         is_early = self.model.getStage() in (pyscipopt.SCIP_STAGE.INIT, pyscipopt.SCIP_STAGE.PROBLEM)
-        self.meter, self.error, self.is_proved = WorkMeter(), None, False
+        self.error, self.is_proved = None, False
         if not self.member:
             self.read_the_model(is_early)
         elif is_early:
             self.hazards = hazards_of(program := self.member.exchange.view.program)
-            self.is_nonlinear = not program.is_wholly_linear
+            self.is_nonlinear, self._sizes = not program.is_wholly_linear, sizes_of(program)
+        self.meter = WorkMeter(self._sizes)
         self.apply_settings(self.is_cut)
         # A start is checked before `sepainit`.
         is_guarded = self.hazards.has_big_m or self.awaits_a_stand_in or (is_early and not self.member)
@@ -111,7 +114,7 @@ class Attachment:
             return
         with without_collections():
             program, is_whole = relaxation_from_scip(self.model)
-            presolver, self.hazards = Presolver(program), hazards_of(program)
+            presolver, self.hazards, self._sizes = Presolver(program), hazards_of(program), sizes_of(program)
             self.plan = policy(Features(presolver, has_scip=True))
             if is_early or not (is_whole and all(map(constraints.binds_everywhere, listed))):
                 return
@@ -125,6 +128,15 @@ class Attachment:
         return bool(
             self.is_nonlinear and self.hazards.has_products and (self.families or (self.plan and self.plan.cuts))
         )
+
+    @property
+    def has_disjunctions(self) -> bool:
+        is_wanted = Family.DISJUNCTIVE in self.families if self.families else self.plan and self.plan.disjunctions
+        return bool(self.is_nonlinear and is_wanted)
+
+    def add_remedy(self, name: str, value: object) -> None:
+        self.hazards = self.hazards._replace(remedies=(*self.hazards.remedies, (name, value)))
+        self._tuning.apply(self._tuning.changed | {name: value})
 
     def apply_settings(self, count_on_cuts: bool) -> None:
         wanted = dict(self.hazards.remedies if self.is_nonlinear else ())

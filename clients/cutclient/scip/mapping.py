@@ -15,7 +15,7 @@ from cutclient.scip.callbacks import global_bounds
 from cutclient.scip.curves import CurveWriter
 from cutserver.errors import InvalidRequest
 from cutserver.model.lifting.columns import rows_from
-from cutserver.problem import Monomials, Problem
+from cutserver.problem import NO_ROWS, Monomials, Problem, stack_rows
 from cutserver.runtime.arrays import starts
 
 _LONGEST_ROW = 100
@@ -25,7 +25,8 @@ _FROM_A_CONSTRAINT = 2  # SCIP_ROWORIGINTYPE_CONS
 class Mapping:
     """Valid until SCIP restarts or ends the solve. `problem` is None if SCIP has no column for any product."""
 
-    def __init__(self, model: Any, scip: int) -> None:
+    def __init__(self, model: Any, scip: int, is_whole: bool = False) -> None:
+        """If it `is_whole`, it has the LP's objective, columns, constraints and binding cuts."""
         self._known = {variable.ptr(): variable for variable in model.getVars(transformed=True)}
         self._column: dict[int, int] = {}
         self._curves = CurveWriter(self._number, self._known.__contains__)
@@ -34,11 +35,13 @@ class Mapping:
         curves = self._curves.table(taken={pointers[term[0]] for term in terms})
         ends = np.abs(global_bounds([self._known[pointer] for pointer in self._column]))
         self.widest = float(ends[np.isfinite(ends)].max(initial=0.0))  # of the terms' finite bounds
-        rows = self._rows(model) + self._sum_rows() if terms else []
+        rows = self._sum_rows() if is_whole else self._rows(model) + self._sum_rows() if terms else []
+        for pointer in self._known if is_whole else ():
+            self._number(pointer)
         self.variables = [self._known[pointer] for pointer in self._column]
         self.native = Variables(scip, list(self._column))
         self.problem: Problem | None = None
-        if not (curves or any(len(factors) > 1 for _, factors, _ in terms)):
+        if not (is_whole or curves or any(len(factors) > 1 for _, factors, _ in terms)):
             return
         factors = np.array([factor for _, listed, _ in terms for factor in listed], np.int64).reshape(-1, 2)
         start = starts(np.array([len(listed) for _, listed, _ in terms], np.int64))
@@ -50,7 +53,8 @@ class Mapping:
                     [term[0] for term in terms], start, factors[:, 0], factors[:, 1], [term[2] for term in terms]
                 ),
                 expressions=curves,
-                rows=rows_from(rows),
+                objective=[variable.getObj() for variable in self.variables] if is_whole else (),
+                rows=stack_rows(rows_from(rows), self.native.lp_rows() if is_whole else NO_ROWS),
             )
         except InvalidRequest:
             return  # SCIP let one variable stand for an expression in itself.

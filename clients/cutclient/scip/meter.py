@@ -4,16 +4,24 @@ from typing import Any
 
 from pyscipopt import SCIP_STAGE
 
-from cutclient.libscip import control
-from cutclient.libscip.library import handle
+from cutclient.libscip.counters import Counters
+from cutserver.model.program import Program
 from cutserver.runtime import costs
 
 
+def sizes_of(program: Program) -> costs.ScipSizes:
+    vertices, roots = program.dag.vertices, (root for root in program.roots if not program.is_affine(root))
+    nonlinear = [vertices[number] for number in program.dag.uses(roots)]
+    whole, own = (len(listed) + sum(len(each.operands) for each in listed) for listed in (vertices, nonlinear))
+    return costs.ScipSizes(whole, own, sum(each.kind not in ("variable", "sum") for each in nonlinear))
+
+
 class WorkMeter:
-    def __init__(self) -> None:
+    def __init__(self, sizes: costs.ScipSizes) -> None:
         self.total = self._taken = 0.0
-        self._counts = 0, 0, 0, 0
-        self._scip = 0
+        self._prices = costs.scip_steps(sizes)
+        self._counts, self._seen = dict.fromkeys(self._prices, 0), (-1, -1)
+        self._counters: Counters | None = None
 
     def add(self, work: float) -> None:
         """What a plugin has done for SCIP."""
@@ -21,15 +29,10 @@ class WorkMeter:
 
     def read(self, model: Any) -> float:
         """The work since it was last taken."""
-        if model.getStage() != SCIP_STAGE.SOLVING:
-            return self.total - self._taken
-        self._scip = scip = self._scip or handle(model)
-        iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
-        counts = model.getNLPs(), iterations, model.getNTotalNodes(), control.nlp_iterations(scip)
-        if counts != self._counts:
-            new = (max(now - before, 0) for now, before in zip(counts, self._counts, strict=True))
-            self.total += costs.scip_search(model.getNLPRows(), control.nonzeros(scip), *new)
-            self._counts = counts
+        if model.getStage() == SCIP_STAGE.SOLVING and self._seen != (seen := (model.getNLPs(), model.getNTotalNodes())):
+            self._counters = self._counters or Counters(model)
+            before, self._counts, self._seen = self._counts, self._counters.read(model), seen
+            self.total += sum(price * max(self._counts[name] - before[name], 0) for name, price in self._prices.items())
         return self.total - self._taken
 
     def take(self, model: Any, at_least: float = 0.0) -> float:

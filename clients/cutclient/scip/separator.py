@@ -9,7 +9,7 @@ from cutclient.connection.interface import Separator, Service
 from cutclient.libscip.control import add_locks
 from cutclient.modelling.from_scip import variables_of
 from cutclient.scip.attachment import Attachment, Plugin
-from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, guarded, local_bounds
+from cutclient.scip.callbacks import NAME, RESULT, add_cuts, apply_bounds, global_bounds, guarded, local_bounds
 from cutclient.scip.pacing import Pacing
 from cutclient.scip.remedies import SteepRows
 from cutserver.lp.rows import by_family
@@ -22,9 +22,12 @@ if TYPE_CHECKING:
 _PRIORITY = -1000  # after the constraint handlers, so that McCormick's cuts come first
 _CUTS_A_ROUND = (50, 2000)  # between these, one a term
 _WORTH_A_ROUND = 0.1  # of a node's gap; at 0.02, the calls took half of some solves
-_WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
-_RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
-_EFFICACY = 1e-4  # SCIP's own threshold
+WIDEST = 1e9  # beyond this, rounding alone passes SCIP's tolerances, and any change of its LPs can tip them over
+RATIO = 1e6  # of two coefficients in a cut; more makes SCIP's LP solver fail now and then
+# A few cuts and bounds are loosened by this. With 1e-6, an integer's LP value could be SCIP's tolerance exactly.
+# Its strong branching then takes the value for fractional, rounds it down to −1, and fixes the variable to 1.
+LOOSENING = 8.765e-7
+EFFICACY = 1e-4  # SCIP's own threshold
 LACKING = ("soc", "hull", "multilinear", "composite", "odd-cycle", "rlt", "eigenvector", "envelope")
 
 
@@ -56,6 +59,7 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
 
     def sepainitsol(self) -> None:
         self._steep_rows, self._pacing = SteepRows(self.attachment.scip), Pacing(_WORTH_A_ROUND)
+        self._is_first_round = True
 
     def sepaexitsol(self) -> None:
         """SCIP is about to free its variables, for a restart or for good."""
@@ -66,6 +70,11 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
     @guarded(RESULT.DIDNOTRUN)
     def sepaexeclp(self) -> Any:
         attachment, result = self.attachment, RESULT.DIDNOTRUN
+        if self._is_first_round and attachment.is_nonlinear:
+            self._is_first_round = False
+            ends = np.abs(global_bounds([each for each in self.model.getVars(True) if each.isRelaxationOnly()]))
+            if ends[np.isfinite(ends)].max(initial=0.0) > WIDEST:  # Its OBBT then cuts off optima, with no cut of ours.
+                attachment.add_remedy("propagating/obbt/freq", -1)
         if not attachment.is_cut or (self._mapping and not self._separator):
             return result
         self._forces = bool(attachment.plan and attachment.plan.forces_cuts)
@@ -82,14 +91,15 @@ class CutSeparator(Plugin, pyscipopt.Sepa):
 
         attachment = self.attachment
         self._mapping = Mapping(self.model, attachment.scip)
-        if (problem := self._mapping.problem) and (widest := self._mapping.widest) > _WIDEST:
+        if (problem := self._mapping.problem) and (widest := self._mapping.widest) > WIDEST:
             attachment.report.failure = f"a term reaches {widest:.1e}, where cuts can lead SCIP's LP to a false verdict"
         elif problem:
             options = Options(
                 families=attachment.families or LACKING,
                 max_cuts=int(np.clip(problem.terms, *_CUTS_A_ROUND)),
-                min_efficacy=_EFFICACY,
-                max_coefficient_ratio=_RATIO,
+                min_efficacy=EFFICACY,
+                max_coefficient_ratio=RATIO,
+                feasibility_tolerance=LOOSENING,
                 advise=False,
                 tighten=not self._forces,
                 statistics=attachment.ledger is not None,

@@ -14,6 +14,7 @@ from cutserver.problem import Rows
 from cutserver.runtime.arrays import Floats, grouped, owners
 from cutserver.runtime.blas import one_blas_thread
 from cutserver.runtime.clock import Clock, Stop
+from cutserver.runtime.turns import finish
 
 _SECONDS = 2.0  # for the local solve, and as long for the LP
 _ACTIVE = 1e-5  # relative, above 1: a side or a bound that is nearer binds
@@ -42,7 +43,7 @@ def _polished(program: Program, x: Floats) -> Floats:
     value = program.assess(x)[0]
     if not program.is_wholly_linear:
         with suppress(Stop):
-            end = LocalSolver(program, Clock(_SECONDS)).relax(x, program.lower, program.upper)
+            end = finish(LocalSolver(program, Clock(_SECONDS)).relax(x, program.lower, program.upper))
             new = math.inf if end is None else program.value_if_feasible(end, REPORTED_TOLERANCE)
             if end is not None and -_SAME_BASIN <= (new - value) / max(abs(value), 1.0) <= _ACTIVE:
                 return end

@@ -43,7 +43,7 @@ class Settings(TreeSettings):
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Settings":
-        known = [each.name for each in fields(cls) if each.name not in ("obbt", "semidefinite_first")]
+        known = [each.name for each in fields(cls) if each.name not in ("obbt", "disjunctions", "semidefinite_first")]
         for name in keywords.keys() - set(known):
             raise ModelError(f"the setting {name!r} is unknown{nearest(name, known)}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})  # None is the default

@@ -18,6 +18,7 @@ from scipy.sparse import csc_array, csr_array, diags_array, vstack
 from cutserver.runtime.arrays import Flags, Floats, Ints
 from cutserver.runtime.blas import one_blas_thread
 from cutserver.runtime.native import NativeCall
+from cutserver.runtime.turns import finish
 
 _ULP, _TINY = 2.0**-52, 1e-300
 _LEAN = 1e-6  # of a cost: so much is kept back on an unknown with one bound, so that its r has the right sign
@@ -83,7 +84,7 @@ def solve(conic: Conic, cost: Floats, needs_bounds: Flags, after_a_step: Callabl
         return solver.solve()
 
     with one_blas_thread():  # Clarabel has loaded scipy's.
-        if (found := call.run(run)) is None:
+        if (found := finish(call.run(run))) is None:
             return None
     weights = np.nan_to_num(size * scale * np.array(found.z), posinf=0.0, neginf=0.0)
     weights = np.append(weights[first : first + linear], weights[flat:])

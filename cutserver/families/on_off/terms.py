@@ -33,7 +33,7 @@ from cutserver.runtime.arrays import Floats, Ints, entries_of, owners, starts
 
 Term = tuple[int, list[int]]  # its result and its factors
 
-_INNER = set(Family) - {Family.ON_OFF, Family.SEMIDEFINITE, Family.JABR}
+_INNER = set(Family) - {Family.ON_OFF, Family.SEMIDEFINITE, Family.JABR, Family.DISJUNCTIVE}
 _FRACTIONAL = 1e-6
 _PASSES = 4  # through the terms and the equations, each of which can pass a switch on to the other
 _ULP, _TINY, _FARTHEST = 2.0**-52, 1e-300, 1e18

@@ -1,6 +1,8 @@
 """The primal heuristics of cutserver.local as workers. A turn is at most one search."""
 
+import itertools
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 
 from cutserver.local.heuristic import Start, Tools
@@ -18,6 +20,16 @@ _FOR_A_GIVEN_POINT = 0.02  # deterministic seconds in which the heuristics have 
 
 def once(search: Search) -> Callable[[View], Steps]:
     return lambda view: _search(search, view, is_new=True)
+
+
+def until_a_solution(search: Search) -> Callable[[View], Steps]:
+    """Once, unless another is first."""
+
+    def run(view: View) -> Steps:
+        with closing(_search(search, view, is_new=True)) as steps:
+            yield from itertools.takewhile(lambda _: not view.state.best, steps)
+
+    return run
 
 
 def again(search: Search) -> Callable[[View], Steps]:
@@ -41,9 +53,16 @@ def _repeat(search: Search, needs_a_new_point: bool, view: View) -> Steps:
 
 
 def _search(search: Search, view: View, is_new: bool) -> Steps:
-    for x in search(view.state.tools, view.start(is_new)):
+    yield from offer_all(search(view.state.tools, view.start(is_new)), view)
+
+
+def offer_all(points: Iterator[Floats | None], view: View) -> Steps:
+    """One that pauses twice with no work between is waiting for another."""
+    clock, resumed_at = view.state.clock, None
+    for x in points:
         if x is None:
-            yield None
+            yield PASS if clock.work == resumed_at else None
+            resumed_at = clock.work
         else:
             view.offer(x)
 

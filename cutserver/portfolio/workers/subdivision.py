@@ -8,6 +8,7 @@ import numpy as np
 from cutserver.bounds.subdivision.boxes import Subdivision
 from cutserver.portfolio.view import View
 from cutserver.portfolio.worker import Steps
+from cutserver.portfolio.workers.heuristics import offer_all
 
 _MARGIN = 1e-5  # relative, above 1: a solver's bounds hold only within its tolerance
 
@@ -24,8 +25,7 @@ def subdivide(view: View) -> Steps:
         x = boxes.step(view.cutoff)
         # A local solve follows from a point that is the best so far, and ever more seldom from others.
         if x is not None and (view.offer(x) or (step >= 4 and step.bit_count() == 1)):
-            for better in state.tools.nlp.solve(state.tools.rounded(x, *box), *box, view.value):
-                view.offer(better)
+            yield from offer_all(state.tools.nlp.solve(state.tools.rounded(x, *box), *box, view.value), view)
         # Where the constraints hold only within the tolerance, the want of boxes would prove too much.
         if state.best is not admitted and (best := view.best) is not None and boxes.admits(best):
             admitted = state.best

@@ -16,7 +16,7 @@ from benchmarks import linear_models
 from benchmarks.judge import read_with_scip
 from cutclient import connect, solve
 from cutclient.modelling.from_scip import relaxation_from_scip
-from cutclient.scip import strengthen
+from cutclient.scip import disjunctions, strengthen
 from cutclient.scip.callbacks import as_scip_keeps_them
 from cutclient.scip.hazards import RELAXED_BOUNDS, hazards_of
 from cutserver.result import Cuts
@@ -236,3 +236,28 @@ def test_a_point_that_holds_only_in_a_row_that_presolve_has_divided_is_refused(e
         strengthen(model, embedded)
     model.optimize()
     assert (heuristic.was_taken, model.getObjVal()) == (not is_strengthened, pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_scips_obbt_is_off_beside_terms_that_reach_a_pole(shared, embedded, seed):
+    """With it, plain SCIP finds nothing below this limit for one seed in three. The best known value is −13.406."""
+    model = read_with_scip(shared / "instances/general/feedtray.nl")
+    model.setObjlimit(-13.252)
+    model.setParams({"limits/nodes": 1, "randomization/randomseedshift": seed})
+    strengthen(model, server=embedded)
+    model.optimize()
+    assert model.getParam("propagating/obbt/freq") == -1 and model.getDualbound() < -13.406
+
+
+def test_no_cut_puts_a_value_exactly_on_scips_tolerance(shared, embedded, monkeypatch):
+    """SCIP's strong branching took a binary at 1e-6 for one that cannot be 0, and lost this model's optimum."""
+    offsets, add_cuts = [], disjunctions.add_cuts
+
+    def watched(model, variables, native, cuts, **how):
+        offsets.extend(cuts.upper / abs(cuts.matrix).max(axis=1).toarray().ravel())
+        return add_cuts(model, variables, native, cuts, **how)
+
+    monkeypatch.setattr(disjunctions, "add_cuts", watched)
+    outcome = solve(shared / "instances/general/sssd12-05persp.nl", node_limit=50, server=embedded)
+    assert 260_000 < outcome.bound < 281408.7
+    assert offsets and not np.isclose(offsets, 1e-6, 1e-6, 0).any()

@@ -8,11 +8,11 @@ import pytest
 
 from benchmarks import plants
 from cutclient import Model, solve, total
-from cutclient.bnb import simplex
-from cutclient.bnb.parameters import LP
 from cutclient.modelling.convert import program_of
 from cutclient.modelling.to_scip import to_scip
 from cutclient.scip import strengthen
+from cutserver.lp import simplex
+from cutserver.lp.simplex import LP
 from cutserver.portfolio.scheduler import Scheduler
 from cutserver.runtime.clock import Clock
 

@@ -17,6 +17,7 @@ from cutserver.local.heuristic import Start, Tools
 from cutserver.local.interior_point import InteriorPoint, _Subproblem
 from cutserver.local.propagation import LinearRows
 from cutserver.runtime.clock import Clock, Stop
+from cutserver.runtime.turns import finish
 
 
 @pytest.fixture(autouse=True)
@@ -25,10 +26,15 @@ def quiet():
         yield
 
 
-def descend(model, clock=None, allowance=100.0):
-    program, clock = program_of(model), clock or Clock()
+def steps_of(model, clock):
+    program = program_of(model)
     solver = InteriorPoint(program, LinearRows(program, clock), clock)
-    return program, solver.descend(np.zeros(len(program.lower)), program.lower, program.upper, allowance)
+    return program, solver.descend(np.zeros(len(program.lower)), program.lower, program.upper)
+
+
+def descend(model, clock=None):
+    program, steps = steps_of(model, clock or Clock())
+    return program, finish(steps)
 
 
 def test_it_solves_hock_and_schittkowskis_problem_71_in_silence(capfd):
@@ -55,12 +61,23 @@ def test_it_does_without_a_hessian_that_is_too_large():
     assert descend(model)[1] == pytest.approx(0.5, abs=1e-3)
 
 
-def test_its_work_is_counted_repeats_and_is_declined_where_it_cannot_be_paid():
+def test_its_work_is_counted_and_repeats():
     clocks = Clock(), Clock()
     (program, first), (_, second) = (descend(plants.reactor(200), clock) for clock in clocks)
     assert -program.value_if_feasible(first) == pytest.approx(0.5735, abs=3e-3)
     assert (first.tobytes(), clocks[0].work) == (second.tobytes(), clocks[1].work)
-    assert descend(plants.reactor(200), allowance=clocks[0].work / 100)[1] is None
+
+
+def test_it_pauses_often_and_leaves_no_thread_when_it_is_dropped():
+    clock, works = Clock(), []
+    for _ in steps_of(plants.reactor(1000), clock)[1]:
+        works.append(clock.work)
+    assert len(works) > 3 and np.diff(works).max() < 0.3 * clock.work
+    steps = steps_of(plants.reactor(200), Clock())[1]
+    next(steps)
+    assert "cutserver-native" in [each.name for each in threading.enumerate()]
+    steps.close()
+    assert "cutserver-native" not in [each.name for each in threading.enumerate()]
 
 
 def test_it_ends_at_the_first_iteration_after_ctrl_c():
@@ -73,7 +90,7 @@ def test_it_ends_at_the_first_iteration_after_ctrl_c():
         descend(plants.reactor(200), clock)
 
 
-@pytest.mark.parametrize("name", ["objective", "gradient", "constraints", "jacobian", "hessian", "intermediate"])
+@pytest.mark.parametrize("name", ["objective", "gradient", "constraints", "jacobian", "hessian"])
 @pytest.mark.parametrize("error", [Stop, KeyboardInterrupt, MemoryError])
 @pytest.mark.parametrize("is_on_the_main_thread", [True, False])
 def test_what_a_callback_raises_ends_it_and_reaches_the_caller(monkeypatch, name, error, is_on_the_main_thread):
@@ -92,7 +109,7 @@ def test_what_a_callback_raises_ends_it_and_reaches_the_caller(monkeypatch, name
 
 
 def test_a_real_ctrl_c_is_not_lost_in_it(monkeypatch):
-    real, calls, is_handled = _Subproblem.intermediate, [], threading.Event()
+    real, calls, is_handled = _Subproblem.hessian, [], threading.Event()
 
     def handle(*_):
         is_handled.set()
@@ -105,7 +122,7 @@ def test_a_real_ctrl_c_is_not_lost_in_it(monkeypatch):
             is_handled.wait(10)
         return real(*arguments, **named)
 
-    monkeypatch.setattr(_Subproblem, "intermediate", pressing)
+    monkeypatch.setattr(_Subproblem, "hessian", pressing)
     previous = signal.signal(signal.SIGINT, handle)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -140,7 +157,9 @@ def best_of(search, program, best=None, times=1):
     tools, value = Tools(program, Clock()), math.inf if best is None else program.value_if_feasible(best)
     tools.clock.charge(1.0)  # Some leave the first moments to cheaper ones.
     for _ in range(times):
-        start = Start(0.5 * (program.lower + program.upper), lambda: (program.lower, program.upper), False, best, value)
+        start = Start(
+            0.5 * (program.lower + program.upper), lambda: (program.lower, program.upper), False, False, best, value
+        )
         for x in search(tools, start):
             if x is not None and program.value_if_feasible(x) < value:
                 best, value = x, program.value_if_feasible(x)
@@ -165,7 +184,9 @@ def test_neighbourhood_search_improves_a_poor_schedule():
     program = program_of(plants.pumping(35))
     tools, box = Tools(program, Clock()), (program.lower, program.upper)
     two_of_three = np.append(np.tile([0.0, 1.0, 1.0], 35), 0.5 * (program.lower + program.upper)[105:])
-    poor = min(tools.nlp.solve(two_of_three, *box, math.inf), key=program.value_if_feasible)
+    poor = min(
+        (x for x in tools.nlp.solve(two_of_three, *box, math.inf) if x is not None), key=program.value_if_feasible
+    )
     assert (
         best_of(neighbourhoods.search, program, poor, times=12)[1] < 0.97 * program.value_if_feasible(poor) < math.inf
     )

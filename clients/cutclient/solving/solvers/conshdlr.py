@@ -22,6 +22,7 @@ from cutclient.workers.tree import TreeWorker, open_oracle
 from cutserver.portfolio.state import SharedState
 from cutserver.portfolio.view import View
 from cutserver.portfolio.worker import PASS, Steps
+from cutserver.result import Cuts
 from cutserver.runtime.arrays import as_bound
 
 _ROOT_ROUNDS = TREE.root._replace(most=3)  # of cuts before OBBT; SCIP does the rest
@@ -42,7 +43,8 @@ class HandlerWorker(TreeWorker):
                 return
             root, hint = TreeNode(oracle.lower.copy(), oracle.upper.copy()), state.hint
             view.box = lambda: (root.lower, root.upper)
-            steps = solve_root(root, oracle, LpBounder(oracle, view, CutPool()), view, _ROOT_ROUNDS)
+            bounder = LpBounder(oracle, view, CutPool())
+            steps = solve_root(root, oracle, bounder, view, _ROOT_ROUNDS)
             try:
                 while True:
                     price = next(steps)
@@ -55,9 +57,9 @@ class HandlerWorker(TreeWorker):
             view.prove(root.bound)
             view.count(1, root.bound, oracle.cuts)
             if root.bound < view.cutoff and not semidefinite and _is_within_reach(oracle):
-                yield from self._search(view, oracle, root)
+                yield from self._search(view, oracle, root, bounder.binding_cuts())
 
-    def _search(self, view: View, oracle: Oracle, root: TreeNode) -> Steps:
+    def _search(self, view: View, oracle: Oracle, root: TreeNode, cuts: Cuts) -> Steps:
         """SCIP is never given a solution, so a search that it completes ends "infeasible"."""
         model, is_trusted = pyscipopt.Model(), _is_tame(oracle, view.value)
 
@@ -77,7 +79,7 @@ class HandlerWorker(TreeWorker):
                 model.interruptSolve()
 
         search = ScipSearch(model, view.state, self.settings.node_limit, publish)
-        handler = Terms(oracle, view, search.pause)
+        handler = Terms(oracle, view, search.pause, cuts)
         handler.install(model)
         scip_parameters.apply(model, self.settings)
         if not is_trusted:

@@ -108,7 +108,7 @@ class ScipWorker:
         with suppress(Stop):
             solver, inside = LocalSolver(program, Clock(_REPAIR_SECONDS)), x.clip(program.lower, program.upper)
             for better in () if program.has_logic else solver.solve(inside, program.lower, program.upper, math.inf):
-                is_repaired |= view.offer(better)
+                is_repaired |= better is not None and view.offer(better)
         if not is_repaired:
             view.offer(x, REPORTED_TOLERANCE, clips=False)
 

@@ -7,10 +7,15 @@ near or far.
 """
 
 from collections.abc import Generator
+from contextlib import closing
 from typing import TypeVar
 
+from cutserver.runtime.clock import Clock
+
 _Value = TypeVar("_Value")
+_Step = TypeVar("_Step")
 Turns = Generator[float | None, None, _Value]
+Pauses = Generator[None, None, _Value]  # with no long step
 
 
 def finish(work: Turns[_Value]) -> _Value:
@@ -20,3 +25,17 @@ def finish(work: Turns[_Value]) -> _Value:
             next(work)
     except StopIteration as end:
         return end.value
+
+
+def metered(steps: Generator[_Step, None, _Value], clock: Clock) -> Generator[_Step, None, tuple[_Value, float]]:
+    """Also returns the work that it has charged, without what others have done in its pauses."""
+    work = 0.0
+    with closing(steps):
+        while True:
+            began = clock.work
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value, work + clock.work - began
+            work += clock.work - began
+            yield step

@@ -12,16 +12,17 @@ import numpy as np
 
 from cutserver.context.box import Box
 from cutserver.context.call import Call, NodeRows
-from cutserver.engine.tightening import sweeps
-from cutserver.engine.tightening.curves import sweep_curves
-from cutserver.engine.tightening.domain import PROGRESS, Domain, confine, restart, start_from
 from cutserver.expressions.curves.batches import Batches
 from cutserver.expressions.curves.lowest import new_scratch
 from cutserver.expressions.curves.tapes import Curves
-from cutserver.runtime.arrays import Floats
+from cutserver.runtime.arrays import Flags, Floats, Ints
 from cutserver.runtime.jit import new_record
+from cutserver.tightening import sweeps
+from cutserver.tightening.curves import sweep_curves
+from cutserver.tightening.domain import PROGRESS, Domain, confine, restart, start_from
 
 _MAX_ROUNDS = 20  # propagation can creep for ever; nearly all that it finds comes in the first few rounds
+_ROUNDS_APART = 4
 _MAX_REGION_ROUNDS = 3
 _MAX_CURVE_ROUNDS = 3
 
@@ -72,17 +73,34 @@ class Tightener:
             confine(wide, bounds, True)
         return True
 
+    def tighten_apart(self, block: Ints, tolerance: float) -> Flags:
+        """For a problem whose columns lie in independent blocks: make the call's box the problem's, tightened.
+
+        Returns which blocks are infeasible. Their bounds mean nothing.
+        """
+        problem, box, crossed = self._structure.problem, self._call.box, []
+        rows = NodeRows(problem.rows, len(problem.rows.lower), np.zeros((0, 4), np.int64), True, 0)
+        box.lower[:], box.upper[:] = problem.lower, problem.upper
+        for domain, own in ((self._wide, tolerance), (self._exact, None)):
+            domain.lower[:], domain.upper[:], domain.stamp[:], domain.is_crossed[:] = box.lower, box.upper, 0, False
+            restart(domain, forward=False, tolerance=own)
+            for number in range(1, _ROUNDS_APART + 1):
+                domain.progress["sweep"] = number
+                self._sweep(domain, rows)
+            crossed.append(np.bincount(block, domain.is_crossed) > 0)
+            is_kept = ~crossed[-1][block]
+            box.lower[is_kept], box.upper[is_kept] = domain.lower[is_kept], domain.upper[is_kept]
+        return crossed[0]
+
     @cached_property
     def _curves(self) -> Batches[Curves] | None:
         curves = self._structure.chains.curves
         return Batches(curves, self._curve_scratch, self._structure.caller) if curves else None
 
     def _domain(self) -> Domain:
-        columns = self._structure.columns
-        progress = new_record(PROGRESS)
-        return Domain(
-            np.empty(columns), np.empty(columns), self._structure.integer, np.empty(columns, np.int8), progress
-        )
+        columns, integer = self._structure.columns, self._structure.integer
+        stamp, is_crossed = np.empty(columns, np.int8), np.zeros(columns, bool)
+        return Domain(np.empty(columns), np.empty(columns), integer, stamp, new_record(PROGRESS), is_crossed)
 
     def _propagate(
         self, domain: Domain, sent: _Bounds, known: _Bounds | None, rows: NodeRows | None, tolerance: float | None

@@ -1,12 +1,23 @@
 """One LP solve by HiGHS, with its work counted. A long one pauses, and turns to the interior-point method."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from cutclient.bnb.parameters import LP
-from cutclient.bnb.turns import Turns
 from cutserver.lp.highs import UNFINISHED, Status, iterations_of, options, run_once
 from cutserver.runtime import costs
 from cutserver.runtime.clock import Clock
+from cutserver.runtime.turns import Turns
+
+
+class LpParameters(NamedTuple):
+    worth_presolving: int = 2000  # rows of a first LP
+    worth_the_interior: int = 10_000  # the same, from which the interior-point method is the quicker
+    stall: float = 1.0  # simplex iterations a row, after which the interior-point method is tried
+    least_stall: int = 4000  # iterations
+    most_barriers: int = 100  # iterations of the interior-point method
+    most_slices: int = 400  # of simplex iterations; an LP that takes more is cycling
+
+
+LP = LpParameters()
 
 
 def optimise(highs: Any, clock: Clock, is_first: bool) -> Turns[Any]:

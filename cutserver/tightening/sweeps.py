@@ -3,7 +3,6 @@
 from cutserver.context.lines import least_activity, least_share, widened
 from cutserver.context.planar import region_of
 from cutserver.context.structure import Powers
-from cutserver.engine.tightening.domain import Domain, narrow, stale
 from cutserver.expressions.graph import COLUMN, CONSTANT, Graph
 from cutserver.expressions.ranges import intersect, narrow_operands, natural_range
 from cutserver.geometry.product.region import find_vertices, support
@@ -13,6 +12,7 @@ from cutserver.numerics.rounding import INF, add_down, add_up
 from cutserver.problem import Monomials, Products, Quadratics, Rows
 from cutserver.runtime.arrays import Floats, Ints
 from cutserver.runtime.jit import inline, kernel
+from cutserver.tightening.domain import Domain, cross, narrow, stale
 
 
 @inline
@@ -21,6 +21,13 @@ def _any_stale(domain: Domain, columns: Ints, first: int, stop: int) -> bool:
     for entry in range(first, stop):
         found |= stale(domain, columns[entry])
     return found
+
+
+@inline
+def _cross_at(domain: Domain, columns: Ints, first: int, stop: int) -> None:
+    domain.progress.crossed = 1
+    if first < stop:
+        cross(domain, columns[first])
 
 
 @inline
@@ -41,7 +48,7 @@ def sweep_rows(domain: Domain, rows: Rows, global_rows: int) -> None:
                 continue
             activity, infinite = least_activity(rows, row, sign, domain.lower, domain.upper)
             if side == -INF or (infinite == 0 and activity > side):
-                domain.progress.crossed = 1
+                _cross_at(domain, rows.column, first, stop)
             elif infinite <= 1:
                 slack = add_up(side, -activity)
                 for entry in range(first, stop):
@@ -126,21 +133,19 @@ def sweep_graph(domain: Domain, graph: Graph, ranges: Floats) -> None:
     for vertex in range(len(graph.operation)):
         ranges[vertex, 0], ranges[vertex, 1] = natural_range(graph, vertex, domain.lower, domain.upper, ranges)
         if ranges[vertex, 0] > ranges[vertex, 1]:
-            domain.progress.crossed = 1
-            return
+            _cross_at(domain, graph.column, graph.start[vertex], graph.start[vertex + 1])
+            ranges[vertex, 0], ranges[vertex, 1] = -INF, INF
     for term in range(len(graph.z)):
         root = graph.root[term]
         narrow(domain, graph.z[term], (ranges[root, 0], ranges[root, 1]))
         if not domain.progress.forward and not intersect(ranges, root, _bounds(domain, graph.z[term])):
-            domain.progress.crossed = 1
-            return
+            cross(domain, graph.z[term])
     if not domain.progress.forward:
         for vertex in range(len(graph.operation) - 1, -1, -1):
             if graph.operation[vertex] == COLUMN:
                 narrow(domain, graph.left[vertex], (ranges[vertex, 0], ranges[vertex, 1]))
             elif graph.operation[vertex] != CONSTANT and not narrow_operands(graph, vertex, ranges):
-                domain.progress.crossed = 1
-                return
+                _cross_at(domain, graph.column, graph.start[vertex], graph.start[vertex + 1])
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Narrow a column that is a function of one other to that function's true range, and that other to where it fits."""
 
-from cutserver.engine.tightening.domain import Domain, narrow, stale
 from cutserver.expressions.curves.enclosure import SignedCurve, value_at
 from cutserver.expressions.curves.lowest import STRIDE, Scratch, lowest, signed_curve
 from cutserver.expressions.curves.tapes import Curves
 from cutserver.numerics.rounding import INF
 from cutserver.runtime.jit import helper, kernel
+from cutserver.tightening.domain import Domain, narrow, stale
 
 _SLACK = (0.0, 1e-3)  # absolute, relative
 _PIECES = 40

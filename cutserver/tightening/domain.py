@@ -32,6 +32,7 @@ class Domain(NamedTuple):
     integer: Flags
     stamp: NDArray[np.int8]  # the round in which a column last changed
     progress: Any
+    is_crossed: Flags  # by column: the crossing was found at it, or at a constraint that holds it
 
 
 def restart(domain: Domain, *, forward: bool, tolerance: float | None) -> None:
@@ -46,13 +47,18 @@ def stale(domain: Domain, column: int) -> bool:
     return domain.stamp[column] >= domain.progress.sweep - 1
 
 
+@inline
+def cross(domain: Domain, column: int) -> None:
+    domain.progress.crossed, domain.is_crossed[column] = 1, True
+
+
 @helper
 def _accept(domain: Domain, column: int, lower: float, upper: float) -> None:
     old_lower, old_upper, progress = domain.lower[column], domain.upper[column], domain.progress
     if domain.integer[column] and progress.wide:
         lower, upper = np.ceil(lower), np.floor(upper)
     if max(lower, old_lower) > min(upper, old_upper) or lower == INF or upper == -INF:
-        progress.crossed = 1
+        cross(domain, column)
         return
     if domain.integer[column] and not progress.wide:
         return

@@ -6,21 +6,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutclient.bnb.simplex import optimise
-from cutclient.bnb.turns import Turns
-from cutclient.errors import ModelError
+from cutserver.errors import ModelError
 from cutserver.lp.highs import Status, is_accepted, load, new_highs, packed_basis, unpacked_basis
-from cutserver.lp.rows import take
+from cutserver.lp.rows import rows_of, take
 from cutserver.lp.safe_bound import safe_bound
-from cutserver.model.lifting.lifted import Lifted
-from cutserver.model.program import TOLERANCE
-from cutserver.problem import Rows, stack_rows
+from cutserver.lp.simplex import optimise
+from cutserver.problem import Problem, Rows, stack_rows
+from cutserver.result import Cuts
 from cutserver.runtime.arrays import Flags, Floats, Ints, owners
 from cutserver.runtime.clock import Clock
+from cutserver.runtime.turns import Turns, metered
 
 _FENCE = 1e4  # times the largest finite bound: where an unbounded LP is fenced in to get a point
 _SPREADS = (1e6, 1e4)  # of a cut's coefficients: where an LP fails, the cuts beyond each are dropped in turn
+_CROSSED = 1e-6  # relative: bounds that cross by less are taken to meet
 PERMANENT = -(10**9)  # the age of a row that is no cut
+
+
+class Binding(NamedTuple):
+    """The cuts that hold an LP's bound up."""
+
+    rows: Rows
+    label: Ints
+    dual: Floats  # 0 for every other row
+
+    def cuts(self, but: tuple[int, ...] = ()) -> tuple[Rows, Ints]:
+        """With their families, unless those are listed. The one with the largest multiplier comes first."""
+        chosen = np.flatnonzero((self.dual != 0) & ~np.isin(np.abs(self.label), but))
+        chosen = chosen[np.argsort(self.dual[chosen], kind="stable")]
+        return take(self.rows, chosen), np.abs(self.label[chosen])
 
 
 class LpSolution(NamedTuple):
@@ -29,12 +43,13 @@ class LpSolution(NamedTuple):
     bound: float
     point: Floats | None = None
     reduced: Floats | None = None  # with `bound`: cost·x ≥ bound + Σ |reduced|·(distance from the cheaper bound)
+    binding: Binding | None = None
 
 
 class Snapshot(NamedTuple):
     rows: Rows
     age: Ints
-    reusable: Flags
+    label: Ints  # a cut's family, or minus that if the cut is local; 0 for any other row
     basis: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -45,16 +60,15 @@ class Snapshot(NamedTuple):
 class Relaxation:
     """The model's rows, then cuts and branching rows."""
 
-    def __init__(self, lifted: Lifted, clock: Clock) -> None:
-        problem = lifted.problem
+    def __init__(self, problem: Problem, cost: Floats, offset: float, clock: Clock) -> None:
         self._clock, self._highs = clock, new_highs()
-        self._cost, self._offset = lifted.cost, lifted.offset
+        self._cost, self._offset = cost, offset
         self._base, self._all = len(problem.rows.lower), np.arange(problem.columns, dtype=np.int32)
         self._lower, self._upper = np.full(problem.columns, -np.inf), np.full(problem.columns, np.inf)
-        self._set_rows(problem.rows, np.full(self._base, PERMANENT), np.zeros(self._base, bool))
+        self._set_rows(problem.rows, np.full(self._base, PERMANENT), np.zeros(self._base, np.int64))
         if not load(self._highs, self._cost, self._lower, self._upper, problem.rows):
             raise ModelError("multiplied out, the model has numbers that HiGHS refuses; scale its variables")
-        self.solves = 0
+        self.solves, self.work = 0, 0.0  # the latter of the latest solve
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         changed = ((lower != self._lower) | (upper != self._upper)).nonzero()[0].astype(np.int32)
@@ -68,30 +82,30 @@ class Relaxation:
         self._highs.changeColsCost(len(cost), self._all, cost)
         self._highs.setOptionValue("simplex_strategy", 4 if primal else 1)
 
-    def add(self, rows: Rows, reusable: Flags | bool, age: int = 0) -> None:
+    def add(self, rows: Rows, label: Ints | int = 0, age: int = 0) -> None:
         count = len(rows.upper)
         if count and self._append(rows):  # Leaving out rows that HiGHS refuses is safe.
-            ages, flags = np.full(count, age), np.broadcast_to(reusable, count)
-            self._set_rows(
-                stack_rows(self._rows, rows), np.concatenate([self._age, ages]), np.concatenate([self._reusable, flags])
-            )
+            ages, labels = np.append(self._age, np.full(count, age)), np.append(self._label, np.full(count, label))
+            self._set_rows(stack_rows(self._rows, rows), ages, labels)
 
-    def drop_slack(self, age: int) -> Rows | None:
-        """Remove the cuts slack for this many solves, which keeps the basis. Returns the reusable ones."""
+    def add_cuts(self, cuts: Cuts) -> None:
+        self.add(rows_of(cuts), np.where(cuts.local, -cuts.family, cuts.family).astype(np.int64))
+
+    def drop_slack(self, age: int) -> tuple[Rows, Ints] | None:
+        """Remove the cuts slack for this many solves, which keeps the basis. Returns them, with their labels."""
         return self._drop(self._age >= age)
 
-    def _drop(self, old: Flags) -> Rows | None:
-        gone = old.nonzero()[0]
+    def _drop(self, old: Flags) -> tuple[Rows, Ints] | None:
+        gone, kept = old.nonzero()[0], (~old).nonzero()[0]
         if not len(gone):
             return None
         self._highs.deleteRows(len(gone), gone.astype(np.int32))
-        reusable, kept = gone[self._reusable[gone]], (~old).nonzero()[0]
-        dropped = take(self._rows, reusable) if len(reusable) else None
-        self._set_rows(take(self._rows, kept), self._age[kept], self._reusable[kept])
+        dropped = take(self._rows, gone), self._label[gone]
+        self._set_rows(take(self._rows, kept), self._age[kept], self._label[kept])
         return dropped
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._rows, self._age, self._reusable, self._highs.getBasis())
+        return Snapshot(self._rows, self._age, self._label, self._highs.getBasis())
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot.rows is not self._rows:
@@ -105,11 +119,12 @@ class Relaxation:
     def solve(self, cutoff: float = math.inf) -> Turns[LpSolution]:
         """Solve, or stop early at a proof that the optimum is at least `cutoff`."""
         self.solves += 1
-        if (self._lower > self._upper + TOLERANCE * np.maximum(np.abs(self._upper), 1.0)).any():
+        if (self._lower > self._upper + _CROSSED * np.maximum(np.abs(self._upper), 1.0)).any():
             return LpSolution(math.inf)
         for attempt, stop_at in enumerate(self._attempts(cutoff - self._offset + 1e-7 * (1 + abs(cutoff)))):
             self._highs.setOptionValue("objective_bound", stop_at)
-            status = yield from optimise(self._highs, self._clock, is_first=self.solves == 1 and not attempt)
+            steps = optimise(self._highs, self._clock, is_first=self.solves == 1 and not attempt)
+            status, self.work = yield from metered(steps, self._clock)
             if status in (Status.kOptimal, Status.kModelEmpty):
                 return self._read()
             if status == Status.kObjectiveBound and (early := self._read()).bound >= cutoff:
@@ -137,8 +152,8 @@ class Relaxation:
                 self._drop(unwanted)
                 yield math.inf
 
-    def _set_rows(self, rows: Rows, age: Ints, reusable: Flags) -> None:
-        self._rows, self._age, self._reusable = rows, age, reusable
+    def _set_rows(self, rows: Rows, age: Ints, label: Ints) -> None:
+        self._rows, self._age, self._label = rows, age, label
         self._owner: Ints | None = None
 
     def _append(self, rows: Rows, first: int = 0) -> bool:
@@ -157,7 +172,9 @@ class Relaxation:
         slack = self._rows.upper - np.array(solution.row_value) > 1e-7
         self._age = np.where(self._age < 0, PERMANENT, (self._age + 1) * (slack & (dual == 0)))
         bound, reduced = self._prove(self._cost, dual)
-        return LpSolution(bound + self._offset, point, reduced)
+        return LpSolution(
+            bound + self._offset, point, reduced, Binding(self._rows, self._label, dual * (self._age >= 0))
+        )
 
     def _prove(self, cost: Floats, dual: Floats) -> tuple[float, Floats]:
         if self._owner is None:
