@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -33,7 +34,7 @@ from cutserver.tightening.tightener import Tightener
 
 if TYPE_CHECKING:
     from cutserver.engine.rounds import Rounds
-    from cutserver.engine.searching import Searcher
+    from cutserver.engine.searching import Search, Searcher
 
 _NOT_A_NUMBER, _CROSSED, _TIGHTER = 1, 2, 4
 
@@ -145,14 +146,17 @@ class Engine:
         if call.starting and (options.tighten or steps.encloses):
             _load(call.box, (call.box.lower, call.box.upper), 0.0, True)
 
-        search = None
         if options.effort or options.find_solution or node.warm_start or steps.is_dear:
-            call.clock, is_for_cuts = (
-                Clock(),
-                not call.starting and Family.SEMIDEFINITE not in (options.families or FAMILIES),
-            )
+            call.clock = Clock()
+            is_for_cuts = not call.starting and Family.SEMIDEFINITE not in (options.families or FAMILIES)
             if (options.effort and not is_for_cuts) or options.find_solution or node.warm_start.startswith(MAGIC):
-                search = self._searcher.begin(call)
+                with closing(self._searcher.search(call)) as search:
+                    search.begin()
+                    return self._reply(steps, bounds, search)
+        return self._reply(steps, bounds, None)
+
+    def _reply(self, steps: _Steps, bounds: Bounds, search: "Search | None") -> Result:
+        call, options = self._call, self._call.options
         call.fill(steps.run)
         statistics = tuple(steps.statistics)
         call.go_on()
@@ -203,7 +207,11 @@ class Engine:
     def _searcher(self) -> "Searcher":
         from cutserver.engine.searching import Searcher  # A client that only wants cuts never loads HiGHS.
 
-        return Searcher(self.problem, self._violations.measure, partial(_open_part, Caller()))
+        return Searcher(self.problem, self._violations.measure, lambda node, options: self._for_rounds(node, options))
+
+    @cached_property
+    def _for_rounds(self) -> Callable[[Node, Options], Result]:
+        return _open_part(self._caller, self.problem._with(objective=()))
 
     def _steps(self, options: Options, starting: bool) -> _Steps:
         wants_cuts = options.max_cuts > 0 or (starting and options.effort is None)

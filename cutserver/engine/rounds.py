@@ -15,7 +15,7 @@ from cutserver.lp.tailing import Tailing
 from cutserver.options import FOR_ONE_TERM, Family, Options
 from cutserver.portfolio.state import Hint, Proof, SharedState
 from cutserver.portfolio.worker import Steps
-from cutserver.problem import Node, Problem, Rows, stack_rows
+from cutserver.problem import NO_ROWS, Node, Rows, stack_rows
 from cutserver.result import Result
 from cutserver.runtime import costs
 from cutserver.runtime.arrays import Floats, Ints
@@ -27,15 +27,17 @@ _CUTS_A_ROUND = 2000
 _EFFORT_A_ROUND = 0.1  # at least; and as much as the LP has taken
 _AS_GOOD = 1e-9  # relative: a bound that is no further above the LP's needs no cut of its own
 
-OpenPart = Callable[[Problem], Callable[[Node, Options], Result]]
+Separate = Callable[[Node, Options], Result]
 
 
 class Rounds:
-    def __init__(self, call: Call, open_part: OpenPart, variables: Ints) -> None:
+    separate: Separate  # Each call brings its own.
+
+    def __init__(self, call: Call, variables: Ints) -> None:
         """`variables` are the columns of the portfolio's."""
         problem, options, box = call.structure.problem, call.options, call.box
         self.lower, self.upper, self._variables = box.lower.copy(), box.upper.copy(), variables
-        self._problem, self._rows, self._open_part = problem, call.rows.rows, open_part
+        self._problem, self._rows, self._own_rows = problem, call.rows.rows, call.node.rows or NO_ROWS
         families = set(options.families or Family) - {Family.SEMIDEFINITE}
         self._splits = Family.DISJUNCTIVE in families
         self._options = replace(
@@ -53,15 +55,16 @@ class Rounds:
 
     def run(self, state: SharedState) -> Steps:
         problem, clock = self._problem._with(lower=self.lower, upper=self.upper, rows=self._rows), state.clock
-        separate, cost = self._open_part(problem._with(objective=())), problem.objective
+        cost = problem.objective
         sizes = problem.columns, len(problem.rows.column), len(problem.expressions.operation)
         clock.charge(costs.lifting(*sizes))
         try:
             lp = Relaxation(problem, cost, 0.0, clock)
         except ModelError:
             return
-        node, options, tailing, first = Node(), self._plain, Tailing(*_PLAIN, -math.inf), math.inf
-        while not (reply := separate(node, options)).infeasible:
+        options, tailing, first = self._plain, Tailing(*_PLAIN, -math.inf), math.inf
+        node = Node(None, self.lower, self.upper, self._own_rows)
+        while not (reply := self.separate(node, options)).infeasible:
             clock.charge(costs.cut_call(*sizes) + reply.work)
             self.lower[reply.bounds.column], self.upper[reply.bounds.column] = reply.bounds.lower, reply.bounds.upper
             lp.add_cuts(reply.cuts)
@@ -75,7 +78,7 @@ class Rounds:
                 state.prove(NAME, Proof(self.bound))
             state.hint = Hint(solution.point[self._variables], state.first_hint.box)
             lp.drop_slack(_AGE)
-            node = Node(solution.point, self.lower, self.upper)
+            node = Node(solution.point, self.lower, self.upper, self._own_rows)
             first = min(first, level := float(cost @ solution.point))
             # Without a solution, the gap is taken to be what all rounds have gained.
             if tailing.has_ended(level, state.value - level if state.best else level - first) or not len(reply.cuts):
@@ -83,7 +86,7 @@ class Rounds:
                     return
                 options, tailing = self._options, Tailing(*_DEAR, level)
             if options is not self._plain:
-                node = node._replace(rows=solution.binding.cuts(but=FOR_ONE_TERM)[0])
+                node = node._replace(rows=stack_rows(self._own_rows, solution.binding.cuts(but=FOR_ONE_TERM)[0]))
                 options = replace(options, effort=min(max(_EFFORT_A_ROUND, lp.work), max(clock.work_left, 0.0)))
             yield None
 

@@ -19,8 +19,9 @@ from cutserver import wire
 from cutserver.context.call import Call
 from cutserver.engine import rounds
 from cutserver.engine.journal import Journal, Leg
-from cutserver.engine.rounds import OpenPart, Rounds
+from cutserver.engine.rounds import Rounds, Separate
 from cutserver.errors import ModelError
+from cutserver.families import semidefinite
 from cutserver.lp.rows import activity
 from cutserver.model.lifting.unlifted import Unlifted
 from cutserver.model.presolve.presolver import Presolver
@@ -60,7 +61,7 @@ def _wants_rounds(call: Call) -> bool:
 class _Run:
     """The portfolio at one node, over several calls."""
 
-    def __init__(self, unlifted: Unlifted, call: Call, began_at: float, open_part: OpenPart) -> None:
+    def __init__(self, unlifted: Unlifted, call: Call, began_at: float) -> None:
         lower, upper, options = call.box.lower[unlifted.variables], call.box.upper[unlifted.variables], call.options
         presolver = Presolver(replace(unlifted.program, lower=lower, upper=upper), is_exact=True)
         gap = Gap.of(presolver, _CLOSED)._replace(finest=0.1 * _CLOSED)
@@ -70,10 +71,9 @@ class _Run:
         has_bounders = bool(options.effort and call.structure.problem.objective.any() and not options.families)
         plan, self.rounds = policy(Features(presolver)), None
         workers = plan.workers(has_bounders, options.find_solution) + [WANDERING] * options.find_solution
-        if _wants_rounds(call) and not (
-            Family.SEMIDEFINITE in (options.families or Family) and plan.semidefinite_first
-        ):
-            self.rounds = Rounds(call, open_part, unlifted.variables)
+        is_semidefinite = Family.SEMIDEFINITE in (options.families or Family) and plan.semidefinite_first
+        if _wants_rounds(call) and not (is_semidefinite and semidefinite.takes(call.structure)):
+            self.rounds = Rounds(call, unlifted.variables)
             workers.insert(0, Worker(rounds.NAME, ROUNDS, self.rounds.run))
         self.scheduler = Scheduler(state, workers)
 
@@ -91,14 +91,14 @@ class _Run:
 class Searcher:
     """What the searches of one problem share. No call changes it."""
 
-    def __init__(self, problem: Problem, violation: Callable[[Floats], float], open_part: OpenPart) -> None:
-        """`violation` measures a point's terms."""
-        self._problem, self.violation, self.open_part = problem, violation, open_part
+    def __init__(self, problem: Problem, violation: Callable[[Floats], float], separate: Separate) -> None:
+        """`violation` measures a point's terms. `separate` is a second engine's, on the problem without its objective."""
+        self._problem, self.violation, self.separate = problem, violation, separate
         entries = len(problem.rows.column) + len(problem.monomials.column) + len(problem.quadratics.x)
         self.price = costs.unlifting(problem.columns + len(problem.expressions.operation), entries)
         self._unlifted: Unlifted | None = None
 
-    def begin(self, call: Call) -> "Search":
+    def search(self, call: Call) -> "Search":
         return Search(self, call)
 
     def unlifted(self, clock: Clock) -> Unlifted:
@@ -134,10 +134,13 @@ class Search:
         self._is_saving_up = searcher.price > max(self._journal.began_at + effort, _ALWAYS_PREPARED)
         if self._is_saving_up:
             self._journal = self._journal._replace(began_at=self._journal.began_at + effort)
-        else:
+
+    def begin(self) -> None:
+        call = self._call
+        if not self._is_saving_up:
             with _searching():
                 self._look_first()
-        if options.effort is not None:
+        if call.options.effort is not None:
             call.effort = 0.0 if self._is_closed() else _FOR_THE_FAMILIES * max(call.clock.work_left, 0.0)
 
     def finish(self, result: Result) -> Rounds | None:
@@ -156,14 +159,20 @@ class Search:
         result.objective_bound = bound if math.isfinite(bound) and call.structure.problem.objective.any() else None
         result.converged = bool(call.options.effort) and (self._is_closed(bound) or not may_gain)
         if self._effort:
-            semidefinite = result.warm_start or self._journal.semidefinite
-            result.warm_start = self._journal._replace(semidefinite=semidefinite).write()
+            own = result.warm_start or self._journal.semidefinite
+            result.warm_start = self._journal._replace(semidefinite=own).write()
         if run and not self._is_closed(bound):
             with _lock:
-                _kept[self._key()] = run
-                while len(_kept) > _KEPT:
-                    _kept.popitem(last=False)
+                self._run = _kept.pop(key := self._key(), None)
+                _kept[key] = run
+                if len(_kept) > _KEPT:
+                    self._run = _kept.popitem(last=False)[1]
         return run.rounds if run and run.rounds and run.rounds.bound > of_families else None
+
+    def close(self) -> None:
+        """Of a run that is not kept. A paused local solve holds a thread."""
+        if self._run:
+            self._run.scheduler.close()
 
     def _is_closed(self, bound: float = -math.inf) -> bool:
         return max(bound, self._run.state.bound) >= self._run.state.cutoff if self._run else bound >= self._given
@@ -177,11 +186,13 @@ class Search:
             kept = _kept.pop(self._key(), None)
         try:
             self._unlifted = self._searcher.unlifted(call.clock)
-            self._run = run = kept or _Run(self._unlifted, call, self._journal.began_at, self._searcher.open_part)
+            self._run = run = kept or _Run(self._unlifted, call, self._journal.began_at)
         except (ModelError, OverflowError):  # It has numbers that no local solver could take.
             return
         run.state.clock.is_interrupted_elsewhere = call.clock.is_interrupted_elsewhere
         run.state.clock.interrupted, run.state.check.also = False, self._holds
+        if run.rounds:
+            run.rounds.separate = self._searcher.separate
         for leg in () if kept else self._journal.legs:
             run.go(leg)
         if is_new and len(journal.solution) == call.structure.columns and np.isfinite(journal.solution).all():

@@ -79,17 +79,26 @@ def _in_columns(taken: Floats, arcs: Ints, tail: Ints, head: Ints, call: Call, l
     return coefficient
 
 
+def _is_small(structure: Structure) -> bool:
+    entries = entries_in(structure)
+    return np.count_nonzero(np.bincount(np.append(entries.x, entries.y))) < MAX_SEMIDEFINITE_ORDER
+
+
+def takes(structure: Structure) -> bool:
+    """Whether it is likely to give a bound without being named."""
+    return (suits_semidefinite(structure.problem) and _is_small(structure)) or bool(as_network(structure.problem))
+
+
 def prepare(structure: Structure) -> Separate | None:
     """The dense bound where the objective holds the products, and the sparse one where a network's rows do."""
     problem = structure.problem
     if not problem.objective.any():
         return None
     entries, suits = entries_in(structure), suits_semidefinite(problem)
-    is_small = np.count_nonzero(np.bincount(np.append(entries.x, entries.y))) < MAX_SEMIDEFINITE_ORDER
 
     @cache
     def sparse() -> Chordal | None:
-        atoms = None if suits and is_small else as_network(problem)
+        atoms = None if suits and _is_small(structure) else as_network(problem)
         matrices = atoms and Matrices.of(atoms)
         return Chordal(atoms, matrices) if atoms and matrices else None
 

@@ -43,6 +43,7 @@ class NativeCall:
     def run(self, solve: Callable[[], _Value]) -> Pauses[_Value | None]:
         """None after a panic. Raises what a callback has kept."""
         values: list[_Value] = []
+        has_returned = threading.Event()
 
         def work() -> None:
             try:
@@ -51,6 +52,7 @@ class NativeCall:
                 if type(error).__name__ != "PanicException":  # Each library has its own class, and exports none.
                     self._error = self._error or error
             self._paused.put(False)
+            has_returned.set()
 
         thread = threading.Thread(
             target=contextvars.copy_context().run, args=(work,), name="cutserver-native", daemon=True
@@ -62,9 +64,9 @@ class NativeCall:
                 self._resumed.put(None)
         except BaseException as error:  # It was closed, or Ctrl-C was pressed.
             self._error = error
-            self._resumed.put(None)
-            if not sys.is_finalizing():  # By then no other thread runs.
-                thread.join()
+            if not sys.is_finalizing():  # To wake a thread then would abort the process.
+                self._resumed.put(None)
+                has_returned.wait()  # The collector may close this anywhere, where `join` could wait for its own lock.
         if self._error:
             raise self._error
         return values[0] if values else None

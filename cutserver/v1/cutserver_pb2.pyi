@@ -821,9 +821,10 @@ class SeparateResponse(_message.Message):
     limited: _builtins.bool
     """A violated cut was lost to a budget or could not be certified."""
     objective_bound: _builtins.float
-    """No point of the node has a lower objective. Absent unless a bounder has certified one. In a reply with no point, an
-    LP of the rows, `bounds` and `cuts` has this bound. If the binding cuts alone do not give it, as when they pass
-    max_cuts, one cut says that the objective is at least this.
+    """No point of the node has a lower objective. Absent unless a bounder has certified one. After the root's rounds, an
+    LP of the rows, `bounds` and `cuts` has this bound: if the binding cuts alone do not give it, as when they pass
+    max_cuts, one cut says that the objective is at least this. Where FAMILY_SEMIDEFINITE gives the better bound, `cuts`
+    are the starting relaxation. Name the other families to get the rounds in any case.
     """
     warm_start: _builtins.bytes
     """Opaque. Send it back with this node, to go on from here, or with a descendant."""

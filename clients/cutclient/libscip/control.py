@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from ctypes import CFUNCTYPE, c_int, c_void_p, cast
+from ctypes import CFUNCTYPE, c_int, c_void_p, cast, py_object, pythonapi
 from typing import Any
 
 from pyscipopt import SCIP_STAGE
@@ -13,6 +13,10 @@ from cutclient.libscip.library import check, library
 _COARSEST_TICK = 0.02  # seconds
 _PRESOLVE_STAGES = (SCIP_STAGE.INITPRESOLVE, SCIP_STAGE.PRESOLVING, SCIP_STAGE.EXITPRESOLVE)
 _CopyCallback = CFUNCTYPE(c_int, c_void_p, c_void_p)
+
+
+def never_free(model: Any) -> None:
+    pythonapi.Py_IncRef(py_object(model))
 
 
 def is_untouched(scip: int, name: str) -> bool:

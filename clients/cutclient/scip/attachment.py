@@ -1,5 +1,6 @@
 """What the plugins of one strengthened model share: the service, the clock, the settings and the report."""
 
+import atexit
 import threading
 import time
 import warnings
@@ -50,6 +51,14 @@ _FIRST_TURN = 0.08  # the same, of the other workers. Most easy models end befor
 _MOST_TO_START = 20_000  # variables
 _WORKING = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
 _latest = threading.local()  # the attachment that this thread last used
+_alive: "weakref.WeakKeyDictionary[Attachment, weakref.ref[Any]]" = weakref.WeakKeyDictionary()  # with their models
+
+
+@atexit.register
+def _keep_the_models() -> None:
+    """Python's last collection may clear our plugins before it frees a model, and SCIP would then call them."""
+    for reference in list(_alive.values()):
+        control.never_free(reference())
 
 
 class Membership(NamedTuple):
@@ -65,7 +74,7 @@ class Attachment:
         self, model: Any, start: LazyService, families: Iterable[Family | str], member: Membership | None
     ) -> None:
         self.model, self.scip = weakref.proxy(model), handle(model)
-        self.families = Options(families=families).families
+        self.families, _alive[self] = Options(families=families).families, weakref.ref(model)
         self._start, self._tuning, self.member = start, Tuning(self.model), member
         self.report = Report(settings=self._tuning.changed)
         self.hazards, self.clock, self.meter = Hazards(), Clock(), WorkMeter(ScipSizes())

@@ -123,9 +123,10 @@ def _step_inside(program: Program, x: Floats, values: Floats, entries: Floats, d
         return None
     root = owners(start)
     steepness = np.bincount(root, np.abs(entries), len(values))
-    weight = entries / np.where(steepness > 0, steepness, 1.0)[root]
+    divisor = np.where(steepness > 0, steepness, 1.0)
+    weight = entries / divisor[root]
     least, most = (
-        np.where(steepness[1:] > 0, (side - values[1:]) / (distance * steepness[1:]), free)
+        np.where(steepness[1:] > 0, (side - values[1:]) / (distance * divisor[1:]), free)
         for side, free in ((program.row_lower, -math.inf), (program.row_upper, math.inf))
     )
     rows = Rows(starts(np.diff(start)[1:]), column[root > 0], weight[root > 0], least, most)

@@ -261,3 +261,14 @@ def test_no_cut_puts_a_value_exactly_on_scips_tolerance(shared, embedded, monkey
     outcome = solve(shared / "instances/general/sssd12-05persp.nl", node_limit=50, server=embedded)
     assert 260_000 < outcome.bound < 281408.7
     assert offsets and not np.isclose(offsets, 1e-6, 1e-6, 0).any()
+
+
+def test_a_script_ends_cleanly_though_a_library_holds_one_of_its_functions():
+    script = """import sys, pyscipopt
+from cutclient.scip import strengthen
+sys.excepthook = lambda *_: None
+model = pyscipopt.Model()
+model.readProblem("examples/haverly.lp")
+strengthen(model)
+model.optimize()"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).returncode == 0

@@ -1,12 +1,14 @@
 """Disjunctive cuts, and the root's rounds that use them."""
 
+import sys
+
 import numpy as np
 import pytest
 
 import disjunctions
 from benchmarks import plants
 from benchmarks.disjunctive import plain_bound
-from cutclient import connect, solve
+from cutclient import Model, connect, solve, total
 from cutclient.modelling.convert import program_of
 from cutserver import Family, Options, Problem, Products, Rows, wire
 from cutserver.engine import searching
@@ -15,6 +17,7 @@ from cutserver.model.lifting.lifted import Lifted
 from cutserver.problem import Node
 from cutserver.runtime.clock import Clock
 from cutserver.runtime.effort import Abandoned
+from programs import run
 
 pytestmark = pytest.mark.usefixtures("embedded")
 ALONE = Options(families=[Family.DISJUNCTIVE])
@@ -102,3 +105,29 @@ def test_a_pieces_bounds_are_not_loosened_by_the_tolerance():
     problem = Problem([0, 0, 0], [1, 1, 1], integer=[1], products=Products([2], [0], [1]), rows=rows)
     cuts = Engine(problem).separate(Node(np.array([0.5, 0.5, 0.0])), ALONE).cuts
     assert cuts.matrix.toarray()[0] / cuts.coefficient[0] == pytest.approx([1, 0, -1]) and cuts.upper[0] < 1e-12
+
+
+def test_many_products_in_rows_get_the_rounds_where_the_semidefinite_bound_steps_aside():
+    model = Model()
+    shares, flows = model.variable("share", 0, 1, shape=15), model.variable("flow", 0, 10, shape=15)
+    model.add([total(shares) == 1] + [total(shares * flow * np.arange(15)) >= 3 for flow in flows])
+    model.minimize(total(flows))
+    lifted = Lifted(program_of(model), "whole", False, Clock())
+    result = rounds(lifted.problem._with(objective=lifted.cost), families=())
+    assert 0 < result.objective_bound <= 45 / 14 + 1e-9
+
+
+def test_paused_searches_hold_few_threads_and_let_the_process_end():
+    script = """import gc, threading, cutclient, cutserver
+from benchmarks import plants
+from cutclient.modelling.convert import program_of
+from cutserver.model.lifting.lifted import Lifted
+from cutserver.runtime.clock import Clock
+lifted = Lifted(program_of(plants.reactor(1000)), "whole", False, Clock())
+separator, counts = cutclient.connect().open(lifted.problem._with(objective=lifted.cost)), []
+gc.disable()
+for turn in range(8):
+    separator.separate(options=cutserver.Options(effort=0.4 + turn / 1e3, find_solution=True, families=["power"]))
+    counts.append([each.name for each in threading.enumerate()].count("cutserver-native"))
+print(max(counts))"""
+    assert run(sys.executable, "-c", script).strip() in ("4", "5")  # One may be on its way out.

@@ -73,11 +73,12 @@ def test_it_pauses_often_and_leaves_no_thread_when_it_is_dropped():
     for _ in steps_of(plants.reactor(1000), clock)[1]:
         works.append(clock.work)
     assert len(works) > 3 and np.diff(works).max() < 0.3 * clock.work
-    steps = steps_of(plants.reactor(200), Clock())[1]
+    steps, before = steps_of(plants.reactor(200), Clock())[1], set(threading.enumerate())
     next(steps)
-    assert "cutserver-native" in [each.name for each in threading.enumerate()]
+    (thread,) = set(threading.enumerate()) - before
     steps.close()
-    assert "cutserver-native" not in [each.name for each in threading.enumerate()]
+    thread.join(10)
+    assert not thread.is_alive()
 
 
 def test_it_ends_at_the_first_iteration_after_ctrl_c():
