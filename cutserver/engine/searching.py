@@ -92,7 +92,7 @@ class Searcher:
     """What the searches of one problem share. No call changes it."""
 
     def __init__(self, problem: Problem, violation: Callable[[Floats], float], separate: Separate) -> None:
-        """`violation` measures a point's terms. `separate` is a second engine's, on the problem without its objective."""
+        """`violation` measures a point's terms. `separate` is a second engine's, which has no objective."""
         self._problem, self.violation, self.separate = problem, violation, separate
         entries = len(problem.rows.column) + len(problem.monomials.column) + len(problem.quadratics.x)
         self.price = costs.unlifting(problem.columns + len(problem.expressions.operation), entries)

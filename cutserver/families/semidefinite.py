@@ -81,7 +81,7 @@ def _in_columns(taken: Floats, arcs: Ints, tail: Ints, head: Ints, call: Call, l
 
 def _is_small(structure: Structure) -> bool:
     entries = entries_in(structure)
-    return np.count_nonzero(np.bincount(np.append(entries.x, entries.y))) < MAX_SEMIDEFINITE_ORDER
+    return len(np.union1d(entries.x, entries.y)) < MAX_SEMIDEFINITE_ORDER
 
 
 def takes(structure: Structure) -> bool:
