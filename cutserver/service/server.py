@@ -3,7 +3,7 @@
 import gc
 import importlib
 import signal
-import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -32,12 +32,20 @@ def compile_kernels() -> None:
         gc.set_threshold(*threshold)
 
 
-def stop_signal() -> threading.Event:
-    """An event that SIGTERM and SIGINT set."""
-    event = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: event.set())
-    return event
+class StopSignal:
+    """SIGTERM or SIGINT. A handler that set an Event could wait for ever for a lock that its own thread holds."""
+
+    def __init__(self) -> None:
+        self._has_come = False
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._note)
+
+    def _note(self, *_: object) -> None:
+        self._has_come = True
+
+    def wait(self, seconds: float) -> bool:
+        time.sleep(0 if self._has_come else seconds)
+        return self._has_come
 
 
 def serve(settings: ServerSettings, on_ready: Callable[[], None], is_wanted: Callable[[], bool]) -> None:
@@ -69,7 +77,7 @@ def serve(settings: ServerSettings, on_ready: Callable[[], None], is_wanted: Cal
             server.add_insecure_port(settings.listen)
     except RuntimeError:
         raise StartError(f"cannot listen on {settings.listen}") from None
-    stop = stop_signal()
+    stop = StopSignal()
     server.start()
     on_ready()
     # A signal that lands on one of gRPC's threads does not wake this one, which alone can run its handler.

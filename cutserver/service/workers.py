@@ -20,7 +20,7 @@ from cutserver.runtime.text import is_loopback
 from cutserver.service import logs
 from cutserver.service.metrics import expose
 from cutserver.service.security import Guard, credentials
-from cutserver.service.server import compile_kernels, serve, stop_signal
+from cutserver.service.server import StopSignal, compile_kernels, serve
 from cutserver.service.settings import ServerSettings, StartError, split_address
 
 _PROCESSES = multiprocessing.get_context("spawn")  # gRPC does not survive a fork
@@ -98,7 +98,7 @@ def _work(settings: ServerSettings, ready: Any) -> None:
 
 
 def _supervise(settings: ServerSettings, announce: Callable[[], None]) -> None:
-    stop, ready = stop_signal(), _PROCESSES.Semaphore(0)
+    stop, ready = StopSignal(), _PROCESSES.Semaphore(0)
 
     def start() -> Any:
         worker = _PROCESSES.Process(target=_work, args=(settings, ready))
